@@ -1,0 +1,123 @@
+"""Cut segments and boxes into pieces that each lie in one simplex.
+
+Both functions return, for every piece, the shape it came from, its simplex, and the integrals of
+that simplex's barycentric coordinates over it.
+"""
+
+import numpy as np
+from numba import njit
+
+from htvopt._arrays import Floats, Indices
+from htvopt.geometry.mesh import Mesh
+
+
+def split_segments(mesh: Mesh, starts: Floats, ends: Floats) -> tuple[Indices, Indices, Floats]:
+    """Pieces of segments, each parametrised from 0 to 1.
+
+    The simplex at the middle of a stretch takes its share, and the two remainders go round again.
+    Unlike a walk along the segment, this needs no special case at vertices or along edges.
+    """
+    cells, steps = mesh._cells, ends - starts
+    segment = np.arange(len(starts))
+    low, high = np.zeros(len(starts)), np.ones(len(starts))
+    pieces = []
+    while len(segment):
+        middle = (low + high) / 2
+        simplex, weights, _ = mesh._walker.walk(starts[segment] + middle[:, None] * steps[segment])
+        gradients = cells.gradients[simplex]
+        rates = np.einsum("mik,mk->mi", gradients, steps[segment])
+        room = np.maximum(weights, 0) + np.abs(gradients) @ mesh._frame.rounding
+        room[cells.twins[simplex] < 0] = np.inf  # the segment never leaves the hull
+        first = np.maximum(low, middle - 1 / np.maximum((rates / room).max(axis=1), 1))
+        last = np.minimum(high, middle + 1 / np.maximum((-rates / room).max(axis=1), 1))
+        at_centre = weights + ((first + last) / 2 - middle)[:, None] * rates
+        pieces.append((segment, simplex, (last - first)[:, None] * at_centre))
+
+        low, high = np.append(low, last), np.append(first, high)
+        left = high - low > 1e-15
+        segment, low, high = np.tile(segment, 2)[left], low[left], high[left]
+    segment, simplex, integrals = map(np.concatenate, zip(*pieces, strict=True))
+    return segment, simplex, integrals
+
+
+def clip_boxes(mesh: Mesh, lower: Floats, upper: Floats) -> tuple[Indices, Indices, Floats]:
+    """Pieces of rectangles in d = 2, found by spreading out from the triangle at each centre."""
+    cells = mesh._cells
+    seeds = mesh._walker.walk((lower + upper) / 2)[0]
+    return _flood(mesh._points, cells.simplices, cells.volumes, cells.twins, lower, upper, seeds)
+
+
+@njit(cache=True, nogil=True)
+def _flood(
+    points: Floats,
+    simplices: Indices,
+    areas: Floats,
+    twins: Indices,
+    lower: Floats,
+    upper: Floats,
+    seeds: Indices,
+) -> tuple[Indices, Indices, Floats]:
+    boxes, triangles, integrals = [], [], []
+    seen_by = np.full(len(simplices), -1)
+    polygon, spare = np.empty((16, 3)), np.empty((16, 3))
+    clearance = np.empty(3)
+    for box in range(len(seeds)):
+        pending = [seeds[box]]
+        seen_by[seeds[box]] = box
+        while pending:
+            s = pending.pop()
+            for i in range(3):
+                for j in range(3):
+                    polygon[i, j] = 1.0 if i == j else 0.0
+            size = 3
+            for k in range(2):
+                for i in range(3):
+                    clearance[i] = points[simplices[s, i], k] - lower[box, k]
+                size = _cut(polygon, size, clearance, spare)
+                for i in range(3):
+                    clearance[i] = upper[box, k] - points[simplices[s, i], k]
+                size = _cut(spare, size, clearance, polygon)
+            if size == 0:
+                continue
+            boxes.append(box)
+            triangles.append(s)
+            for i in range(3):
+                integrals.append(areas[s] * _moment(polygon, size, i))
+                if twins[s, i] >= 0 and seen_by[twins[s, i] // 3] != box:
+                    seen_by[twins[s, i] // 3] = box
+                    pending.append(twins[s, i] // 3)
+    return np.array(boxes), np.array(triangles), np.array(integrals).reshape(-1, 3)
+
+
+@njit(cache=True, nogil=True)
+def _cut(polygon: Floats, size: int, clearance: Floats, out: Floats) -> int:
+    """Keep the part of a polygon, in barycentric coordinates, where the clearance is positive."""
+    kept = 0
+    for j in range(size):
+        following = (j + 1) % size
+        here = there = 0.0
+        for i in range(3):
+            here += polygon[j, i] * clearance[i]
+            there += polygon[following, i] * clearance[i]
+        if here >= 0.0:
+            for i in range(3):
+                out[kept, i] = polygon[j, i]
+            kept += 1
+        if min(here, there) < 0.0 < max(here, there):
+            for i in range(3):
+                out[kept, i] = (here * polygon[following, i] - there * polygon[j, i]) / (
+                    here - there
+                )
+            kept += 1
+    return kept
+
+
+@njit(cache=True, nogil=True)
+def _moment(polygon: Floats, size: int, i: int) -> float:
+    """The integral of barycentric coordinate i over the polygon, if the triangle has area 1."""
+    total = 0.0
+    for j in range(1, size - 1):
+        a, b, c = polygon[0], polygon[j], polygon[j + 1]
+        area = (b[1] - a[1]) * (c[2] - a[2]) - (b[2] - a[2]) * (c[1] - a[1])
+        total += area * (a[i] + b[i] + c[i]) / 3
+    return total

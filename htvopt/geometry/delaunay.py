@@ -1,0 +1,141 @@
+"""A Delaunay triangulation that stays conforming on gridded, rounded and far-off points.
+
+It is the lower convex hull of the points lifted to a paraboloid. Where ties between cospherical
+points leave that hull defective, only the heights are perturbed, by a seeded amount: any choice
+of heights gives a conforming triangulation of the true points.
+"""
+
+import numpy as np
+from scipy.spatial import ConvexHull, KDTree, QhullError
+
+from htvopt._arrays import Floats, Indices, Mask
+from htvopt.geometry.conformity import inward_facets, overlapping_facets, unused_points
+from htvopt.geometry.frame import Frame
+from htvopt.geometry.simplices import BOUNDARY, Cells, match_facets, measure, thickness
+
+# Height perturbation of each attempt, relative to the squared distance to the nearest neighbour.
+# Below 1, no point can sink out of the hull. The first leaves points in general position their
+# true Delaunay triangulation; from the third on, only the points at a defect are moved.
+_AMPLITUDES = (0.0, 3e-3, 1e-1, 1e-1, 3e-1, 3e-1, 3e-1, 3e-1)
+# A sliver's height is below these fractions of the standard deviation and of its shortest edge.
+_SLIVER_HEIGHT = 1e-5
+_SLIVER_ASPECT = 1e-3
+# Random points make slivers too, but fewer than this share of their simplices.
+_CHANCE_SLIVERS = 2e-4
+
+
+def triangulate(points: Floats, order: Indices, frame: Frame) -> Cells:
+    """Triangulate distinct points. Working in their sorted `order` makes ties break the same way
+    for any order of the input.
+    """
+    n, dim = points.shape
+    if dim == 1:
+        return Cells.of(points, np.column_stack([order[:-1], order[1:]]))
+
+    centred = points - frame.middle
+    radius = frame.extent.max() / 2
+    base = 2 * centred / frame.extent
+    heights = np.einsum("ij,ij->i", centred / radius, centred / radius)
+    rng = np.random.default_rng(0)
+    nudges = np.zeros(n)
+    culprits, rounded, sound = order, False, None
+    for attempt, amplitude in enumerate(_AMPLITUDES):
+        if attempt == 0 and dim > 2 and _is_lattice(points, order):
+            continue  # Qhull cannot settle so many ties consistently
+        if attempt > 0:
+            moved = order if attempt == 1 else order[np.isin(order, culprits)]
+            room = (_spacing(points, moved) / radius) ** 2
+            nudges[moved] = amplitude * room * rng.random(len(moved))
+        try:
+            simplices = _lower_hull(base, heights + nudges, order)
+        except QhullError:
+            culprits = order
+            continue
+        cells, slivers = _drop_flat(points, simplices, frame)
+        rounded = rounded or _rounding_made(slivers, points)
+        if rounded:
+            cells, slivers = _peel(cells, slivers)
+        culprits = _defective_points(points, cells, frame)
+        if len(culprits) == 0:
+            sound = cells
+            if dim == 2 or not (rounded and slivers.any()):
+                break
+        if rounded and dim > 2:
+            culprits = np.union1d(culprits, cells.simplices[slivers])
+    if sound is None:
+        spacing = _spacing(points, culprits)
+        worst = culprits[np.argmin(spacing)]
+        raise ValueError(
+            f"points cannot be triangulated in double precision: points[{worst}] is "
+            f"{spacing.min():.2g} from its nearest neighbour in a set of radius {radius:.2g}. "
+            "Merge near-duplicate points, drop far outliers, or give the coordinates similar scales."
+        )
+    return sound
+
+
+def _spacing(points: Floats, rows: Indices) -> Floats:
+    """The distance from each of the given points to its nearest neighbour."""
+    return KDTree(points).query(points[rows], k=[2])[0][:, 0]
+
+
+def _is_lattice(points: Floats, order: Indices) -> bool:
+    spacing = _spacing(points, order[:: len(order) // 500 + 1])
+    _, counts = np.unique(np.round(np.log(spacing), 3), return_counts=True)
+    return bool(counts.max() > 4 + len(spacing) / 20)
+
+
+def _lower_hull(base: Floats, heights: Floats, order: Indices) -> Indices:
+    """The downward facets of the lifted points."""
+    n, dim = base.shape
+    # A high apex keeps the hull solid when all points are cospherical, and spares the upper side.
+    apex = np.append(base[order].mean(axis=0), 2 * heights.max())
+    lifted = np.vstack([np.column_stack([base, heights])[order], apex])
+    hull = ConvexHull(lifted, qhull_options="Qt Q5 Q12" + (" Qx" if dim > 3 else ""))
+    simplices = np.sort(hull.simplices[hull.equations[:, dim] < 0], axis=1).astype(np.intp)
+    simplices = simplices[simplices[:, -1] < n]
+    # Sorted by their first edge, simplices that are close in space are close in memory.
+    return order[simplices[np.argsort(simplices[:, 0] * n + simplices[:, 1], kind="stable")]]
+
+
+def _drop_flat(points: Floats, simplices: Indices, frame: Frame) -> tuple[Cells, Mask]:
+    """The simplices with volume, and which are slivers. Flat ones come from upright hull facets."""
+    gradients, volumes = measure(points, simplices)
+    heights = thickness(gradients, frame)
+    solid = heights > 0
+    if not solid.all():
+        simplices, gradients, volumes, heights = (
+            array[solid] for array in (simplices, gradients, volumes, heights)
+        )
+    slivers = heights < _SLIVER_HEIGHT
+    corners = frame.whiten(points[simplices[slivers]])
+    first, second = np.triu_indices(simplices.shape[1], 1)
+    shortest = np.linalg.norm(corners[:, first] - corners[:, second], axis=2).min(axis=1)
+    slivers[slivers] = heights[slivers] < _SLIVER_ASPECT * shortest
+    return Cells(simplices, gradients, volumes, match_facets(simplices)), slivers
+
+
+def _rounding_made(slivers: Mask, points: Floats) -> bool:
+    """Whether the slivers come from coplanar points that were rounded, and not from chance."""
+    with np.errstate(over="ignore"):
+        single_precision = np.array_equal(points, points.astype(np.float32))
+    by_chance = 0 if single_precision else 2 + _CHANCE_SLIVERS * len(slivers)
+    return bool(slivers.sum() > by_chance)
+
+
+def _peel(cells: Cells, slivers: Mask) -> tuple[Cells, Mask]:
+    """Take slivers off the boundary, layer by layer."""
+    candidates = np.flatnonzero(slivers)
+    twins = cells.twins[candidates]
+    neighbours = twins // twins.shape[1]
+    peeled = np.zeros(len(slivers), dtype=bool)
+    while True:
+        exposed = ((twins == BOUNDARY) | peeled[neighbours]).any(axis=1) & ~peeled[candidates]
+        if not exposed.any():
+            return cells.select(~peeled), slivers[~peeled]
+        peeled[candidates[exposed]] = True
+
+
+def _defective_points(points: Floats, cells: Cells, frame: Frame) -> Indices:
+    """Points that were lost, or that touch a crack or an overlap."""
+    facets = np.append(overlapping_facets(points, cells), inward_facets(points, cells, frame))
+    return np.union1d(unused_points(cells.simplices, len(points)), cells.facet_vertices(facets))

@@ -1,0 +1,150 @@
+"""Find the simplex of each point by walking from a nearby simplex towards it."""
+
+import numpy as np
+from numba import njit
+
+from htvopt._arrays import Floats, Indices
+from htvopt.geometry.frame import Frame
+from htvopt.geometry.simplices import Cells
+
+_GREEDY_STEPS = 64  # after these the walk picks its exits at random, which ends any cycle
+_SNAP = 1e-14  # smaller barycentric coordinates are rounding noise
+
+
+class Walker:
+    """A table from the cells of a coarse box grid to simplices, from which walks start."""
+
+    def __init__(self, points: Floats, cells: Cells, frame: Frame) -> None:
+        n, width = cells.simplices.shape
+        self._mesh = points, cells.simplices, cells.gradients, cells.twins
+        self._frame = frame
+        self._lower, self._extent = frame.lower, frame.extent
+        self._side = max(int(min(2 * n, 2**21) ** (1 / (width - 1))), 1)
+        centroids = sum(points[corner] for corner in cells.simplices.T) / width
+        boxes = _boxes(centroids, self._lower, self._extent, self._side)
+        table = np.full(self._side ** (width - 1), -1, dtype=np.intp)
+        table[boxes] = np.arange(n)
+        filled = np.where(table >= 0, np.arange(len(table)), boxes.min())
+        self._table = table[np.maximum.accumulate(filled)]
+
+    def walk(self, X: Floats) -> tuple[Indices, Floats, Floats]:
+        """The last simplex of each walk, the barycentric coordinates in it, and the overshoot.
+
+        The overshoot is the distance beyond the boundary in standard deviations, or 0 if the point
+        is inside to within rounding.
+        """
+        starts = self._table[_boxes(X, self._lower, self._extent, self._side)]
+        slack = self._frame.rounding + 1e-13 * self._extent
+        return _walk(X, starts, *self._mesh, self._frame.axes, 1e-14 * self._extent, slack)
+
+
+@njit(cache=True, nogil=True)
+def _boxes(X: Floats, lower: Floats, extent: Floats, side: int) -> Indices:
+    boxes = np.zeros(len(X), dtype=np.intp)
+    density = side / extent
+    for m in range(len(X)):
+        for k in range(X.shape[1]):
+            position = min(max((X[m, k] - lower[k]) * density[k], 0.0), side - 1.0)
+            boxes[m] = boxes[m] * side + int(position)
+    return boxes
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def _walk(
+    X: Floats,
+    starts: Indices,
+    points: Floats,
+    simplices: Indices,
+    gradients: Floats,
+    twins: Indices,
+    axes: Floats,
+    inner_slack: Floats,
+    outer_slack: Floats,
+) -> tuple[Indices, Floats, Floats]:
+    n, dim = X.shape
+    width = dim + 1
+    weights = np.empty((n, width))
+    overshoot = np.zeros(n)
+    offset = np.empty(dim)
+    for m in range(n):
+        s = starts[m]
+        state = 1
+        for step in range(_GREEDY_STEPS + 8 * len(simplices)):
+            starts[m] = s
+            for k in range(dim):
+                offset[k] = X[m, k] - points[simplices[s, 0], k]
+            leave, urge, top = -1, 0.0, 0
+            for i in range(width):
+                weight = 1.0 if i == 0 else 0.0
+                for k in range(dim):
+                    weight += gradients[s, i, k] * offset[k]
+                weights[m, i] = weight
+                if weight > weights[m, top]:
+                    top = i
+                if weight < 0.0 and twins[s, i] >= 0:
+                    noise = 0.0
+                    for k in range(dim):
+                        noise += abs(gradients[s, i, k]) * inner_slack[k]
+                    score = -weight
+                    if step >= _GREEDY_STEPS:
+                        state = state * 48271 % 2147483647
+                        score = state
+                    if -weight > noise * (1 + step // _GREEDY_STEPS) and score > urge:
+                        leave, urge = i, score
+            if leave < 0:
+                break
+            s = twins[s, leave] // width
+        s = starts[m]
+
+        # Measuring from the dominant vertex is exact at vertices. The second pass refines, so
+        # that thin simplices reproduce affine functions to rounding too.
+        anchor = simplices[s, top]
+        for k in range(dim):
+            offset[k] = X[m, k] - points[anchor, k]
+        largest = 0.0
+        for i in range(width):
+            weight = size = 0.0
+            for k in range(dim):
+                weight += gradients[s, i, k] * offset[k]
+                size += abs(gradients[s, i, k] * offset[k])
+            weights[m, i] = weight
+            largest = max(largest, size)
+        if largest > 100.0:
+            for i in range(width):
+                for k in range(dim):
+                    offset[k] -= weights[m, i] * (points[simplices[s, i], k] - points[anchor, k])
+            for i in range(width):
+                for k in range(dim):
+                    weights[m, i] += gradients[s, i, k] * offset[k]
+        rest = 0.0
+        for i in range(width):
+            if abs(weights[m, i]) < _SNAP:
+                weights[m, i] = 0.0
+            if i != top:
+                rest += weights[m, i]
+        weights[m, top] = 1.0 - rest
+
+        for i in range(width):
+            if twins[s, i] < 0 and not weights[m, i] >= 0.0:
+                noise = square = 0.0
+                for j in range(dim):
+                    noise += abs(gradients[s, i, j]) * outer_slack[j]
+                    component = 0.0
+                    for k in range(dim):
+                        component += gradients[s, i, k] * axes[k, j]
+                    square += component * component
+                if not -weights[m, i] <= noise:
+                    overshoot[m] = max(overshoot[m], abs(weights[m, i]) / np.sqrt(square))
+        if not np.isfinite(rest):
+            overshoot[m] = np.inf
+    return starts, weights, overshoot
+
+
+@njit(cache=True, nogil=True)
+def interpolate(simplices: Indices, values: Floats, simplex: Indices, weights: Floats) -> Floats:
+    """Vertex values blended by the barycentric coordinates of located points."""
+    result = np.zeros(len(simplex))
+    for m in range(len(simplex)):
+        for i in range(weights.shape[1]):
+            result[m] += weights[m, i] * values[simplices[simplex[m], i]]
+    return result

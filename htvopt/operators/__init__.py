@@ -1,0 +1,11 @@
+"""Sparse matrices from a mesh: the regulariser L, and forward maps H.
+
+Each acts on the vector c of values at the vertices, and is a `scipy.sparse.csr_array`.
+"""
+
+from htvopt.operators.integrals import box_average, line_integral
+from htvopt.operators.pointwise import derivative, gradient, sample
+from htvopt.operators.regulariser import htv
+from htvopt.operators.stacking import stack
+
+__all__ = ["box_average", "derivative", "gradient", "htv", "line_integral", "sample", "stack"]

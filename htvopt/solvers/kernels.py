@@ -1,0 +1,43 @@
+"""Sparse rows in the form that the compiled loops read."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from htvopt._arrays import Floats, Sparse
+
+# Sums may be reordered and fused, but infinities and NaN keep their meaning.
+kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})
+
+
+class Csr(NamedTuple):
+    """Unsigned indices spare every access a test for negative values."""
+
+    starts: NDArray[np.uint32]
+    columns: NDArray[np.uint32]
+    entries: Floats
+
+    @classmethod
+    def of(cls, matrix: Sparse) -> "Csr":
+        if matrix.nnz >= 2**32:
+            raise ValueError(
+                "the native solvers take fewer than 2^32 non-zeros; use a coarser mesh."
+            )
+        return cls(
+            matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data.copy()
+        )
+
+
+@kernel
+def multiply(A: Csr, x: Floats, out: Floats) -> Floats:
+    starts, columns, entries = A
+    for row in range(len(out)):
+        total = 0.0
+        p, end = starts[row], starts[row + 1]
+        while p < end:
+            total += entries[p] * x[columns[p]]
+            p += np.uint32(1)
+        out[row] = total
+    return out
