@@ -82,9 +82,9 @@ class Auto(Solver):
             if count < 40:
                 continue
             foreseen = _iterations_left(counts, gaps, monitor.tol)
-            # Counting what was spent bounds the regret when the forecast keeps falling short.
-            expense = foreseen / 2 + count / 2
-            if expense > _LEAST_COST and expense > self._finisher_cost(fista):
+            if _too_slow(foreseen, count, _LEAST_COST) and _too_slow(
+                foreseen, count, self._finisher_cost(fista)
+            ):
                 return True
         return False
 
@@ -96,6 +96,13 @@ class Auto(Solver):
         if not isinstance(finisher, InteriorPoint):
             return 20 * _LEAST_COST
         return _TYPICAL_ITERATIONS * finisher.iteration_cost / (2 * fista.iteration_cost)
+
+
+def _too_slow(foreseen: float, spent: int, alternative: float) -> bool:
+    # Restarts beat the forecast about twofold, and by more early on. Counting what was spent
+    # bounds the regret if the forecast keeps falling short.
+    discount = 8 if spent < alternative / 8 else 2
+    return foreseen / discount + spent / 2 > alternative
 
 
 def _iterations_left(counts: list[int], gaps: list[float], tol: float) -> float:

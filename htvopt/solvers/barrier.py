@@ -76,7 +76,7 @@ def complete(
             growth = sign * on[i] * du[i] / slack[i]
             out[i] = wanted[i] / slack[i] - z[i] * growth
             dual = np.fmax(dual, -growth)
-            primal = np.fmax(primal, -out[i] / (z[i] + (1.0 - on[i])))
+            primal = np.fmax(primal, -out[i] / (z[i] if on[i] > 0.0 else 1.0))
     return dz, 1 / primal, 1 / dual
 
 

@@ -37,6 +37,7 @@ class Certificate(NamedTuple):
     dual: Floats
     objective: float
     gap: float | None
+    excess: float  # the gap in the units of the objective
     violation: float  # of the constraints, relative to the range of c
     error: float  # what is compared with tol
 
@@ -73,6 +74,7 @@ class Certifier:
         excess = penalty - np.sum(u * creases)
         if self.can_bound:
             excess += self._other_gaps(c, u, predictions, multipliers, reach)
+        raw = float(excess)
         if self._nonnegative and excess >= objective:
             excess = objective
             size = max(size, self._negligible)
@@ -83,7 +85,7 @@ class Certifier:
         if not np.isfinite(objective + gap + violation):
             gap = np.inf
         error = max(gap, 10 * violation)
-        return Certificate(c, u, objective, gap if self.can_bound else None, violation, error)
+        return Certificate(c, u, objective, gap if self.can_bound else None, raw, violation, error)
 
     def size(self, c: Floats, lam: float) -> float:
         """What differences in the objective near c are relative to; never zero."""

@@ -5,7 +5,7 @@ vertex-sized system A' D A dc = -A' (u + du). Steps are Mehrotra's predictor-cor
 Gondzio's centrality corrections, and separate lengths for the primal and the dual.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -13,24 +13,25 @@ from numpy.linalg import LinAlgError
 from htvopt._arrays import Floats, row_norms
 from htvopt._errors import InfeasibleError
 from htvopt.constraints import _Linear
-from htvopt.losses import _PiecewiseQuadratic
+from htvopt.losses import Hinge, _PiecewiseQuadratic
 from htvopt.solvers import barrier
 from htvopt.solvers.barrier import Iterate, Step
 from htvopt.solvers.base import Solver
 from htvopt.solvers.certificate import Certificate
-from htvopt.solvers.model import Model
+from htvopt.solvers.model import ROUNDING, Model
 from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.normal_equations import NormalEquations
 from htvopt.solvers.rows import Rows
 from htvopt.solvers.trails import Trails
 
 _MAX_ITER = 300
-_PATIENCE = 12  # iterations without progress that count as a stall
+_PATIENCE = 20  # iterations without progress that count as a stall
 _CORRECTIONS = 2
 _TO_BOUNDARY = 0.998
 # No row may be stiffer than this multiple of the data, or Cholesky would round the data away.
-# The damping is proximal: it shortens steps and leaves the optimum where it is.
-_STIFFEST = 1e13
+# The limit falls whenever a step turns out inaccurate. The damping that enforces it is proximal:
+# it shortens steps and leaves the optimum where it is.
+_STIFFEST, _SOFTEST = 1e13, 1e3
 
 
 class InteriorPoint(Solver):
@@ -51,7 +52,7 @@ class InteriorPoint(Solver):
         self._stiffness = (
             np.sum(self._loss_weights * self._norms[rows.losses] ** 2) / model.n or 1.0
         )
-        self._damping = self._norms**2 / (_STIFFEST * self._stiffness)
+        self._unit_damping = self._norms**2 / self._stiffness
         self.iteration_cost = self._system.cost + 12 * rows.A.nnz + 50 * len(rows.b) + 400_000
 
     @staticmethod
@@ -75,6 +76,7 @@ class InteriorPoint(Solver):
         self._present = np.isfinite([rows.lower, rows.upper]) * self._live
         self._sides = max(self._present.sum(), 1.0)
         self._system.reset()
+        self._stiffest = _STIFFEST
         try:
             with np.errstate(all="ignore"):  # the certificate catches whatever is not finite
                 self._iterate(self._trails.blend(monitor.lam) or self._cold_start(), monitor)
@@ -82,16 +84,16 @@ class InteriorPoint(Solver):
             monitor.reason = str(error)
 
     def _iterate(self, x: Iterate, monitor: Monitor) -> None:
-        records, idle = np.full(3, np.inf), 0
+        records, idle = np.full(4, np.inf), 0
         for iteration in range(_MAX_ITER + 1):
             point = self._certify(x.c, monitor.lam, self._rows.multipliers(x.u))
             self._trails.keep(monitor.lam, point.error, x)
             if monitor.record(self.name, iteration, point, _MAX_ITER):
                 return
             # A falling barrier is progress only while the barrier is what holds the gap up.
-            barrier_gap = max(x.complementarity, 1e-3 * point.error * abs(point.objective))
-            measures = np.array([point.error, point.violation, barrier_gap])
-            better = measures < 0.9 * records
+            barrier_gap = max(x.complementarity, 1e-3 * point.excess)
+            measures = np.array([point.excess, point.violation, barrier_gap, point.objective])
+            better = measures < 0.95 * records
             records[better] = measures[better]
             idle = 0 if better.any() else idle + 1
             if idle > _PATIENCE or not np.isfinite(point.objective):
@@ -104,20 +106,15 @@ class InteriorPoint(Solver):
         monitor.reason = "its steps made no more progress"
 
     def _next(self, x: Iterate) -> Iterate:
-        rows, system, present = self._rows, self._system, self._present
-        residual, D = barrier.linearise(
-            x, system.times(x.c), rows.b, rows.curvature, self._damping, self._live
-        )
-        system.factor(D)
-
-        def newton(change: Floats) -> Step:
-            du = barrier.right_side(x, residual, D, change)
-            dc = -system.solve(system.transposed_times(x.u + du))
-            return Step(dc, du, *barrier.complete(x, du, system.times(dc), D, change, present))
-
+        present = self._present
         products = x.slack * x.z
-        step = newton(-products)
         total = products.sum()
+        while True:
+            newton = self._factor(x)
+            step = newton(-products)
+            if self._stiffest <= _SOFTEST or self._is_accurate(x, step, total):
+                break
+            self._stiffest /= 30
         if total > 0:
             reachable = barrier.products_after(x, step, min(step.primal, 1), min(step.dual, 1))
             target = max(min(reachable.sum() / total, 1.0) ** 3, 1e-6) * total / self._sides
@@ -136,6 +133,30 @@ class InteriorPoint(Solver):
         lengths = min(_TO_BOUNDARY * step.primal, 1.0), min(_TO_BOUNDARY * step.dual, 1.0)
         return barrier.advance(x, step, *lengths, present)
 
+    def _factor(self, x: Iterate) -> Callable[[Floats], Step]:
+        """The map from a wanted change in the products slack * z to the Newton step for it."""
+        rows, system, present = self._rows, self._system, self._present
+        damping = self._unit_damping / self._stiffest
+        residual, D = barrier.linearise(
+            x, system.times(x.c), rows.b, rows.curvature, damping, self._live
+        )
+        system.factor(D)
+
+        def newton(change: Floats) -> Step:
+            du = barrier.right_side(x, residual, D, change)
+            dc = -system.solve(system.transposed_times(x.u + du))
+            return Step(dc, du, *barrier.complete(x, du, system.times(dc), D, change, present))
+
+        return newton
+
+    def _is_accurate(self, x: Iterate, step: Step, complementarity: float) -> bool:
+        """Whether the step would bring A'u down, or at least to where it does not matter."""
+        left = np.abs(self._system.transposed_times(x.u + step.u)).sum()
+        if left * max(np.ptp(x.c), self._model.unit) < complementarity:
+            return True
+        rounding = 10 * ROUNDING * np.sum(self._norms * np.abs(x.u))
+        return left < max(rounding, np.abs(self._system.transposed_times(x.u)).sum() / 3)
+
     def _cold_start(self) -> Iterate:
         """A smoothing least-squares fit, with multipliers that match its residuals."""
         rows, system, norms = self._rows, self._system, self._norms
@@ -145,7 +166,7 @@ class InteriorPoint(Solver):
         D = np.where(below | above, 0.0, 1e3 * self._stiffness / norms**2)
         D[rows.losses] = self._loss_weights
         smoothing = 1e3 * radius / (norms * self._model.unit)
-        D[rows.penalty] = np.minimum(smoothing, 1 / self._damping)[rows.penalty]
+        D[rows.penalty] = np.minimum(smoothing, _STIFFEST / self._unit_damping)[rows.penalty]
         system.factor(D)
         c = system.solve(system.transposed_times(D * rows.b))
         misfit = system.times(c) - rows.b
@@ -155,6 +176,8 @@ class InteriorPoint(Solver):
         one_sided = np.where(below & ~above, 1.0, np.where(above & ~below, -1.0, 0.0))
         energy += self._stiffness * np.sum((np.maximum(one_sided * misfit, 0) / norms) ** 2) / 10
         mu = max(energy / self._live.sum(), 1e-24 * self._stiffness * self._model.unit**2)
+        if one_sided.any() or any(isinstance(term.loss, Hinge) for term in self._model.terms):
+            mu *= 1e3  # these optima can lie far from a least-squares fit, so start wide
 
         middle = np.where(boxed, (rows.lower + rows.upper) / 2, 0.0)
         u = np.where(boxed, middle + np.clip(D * misfit, -radius / 2, radius / 2), D * misfit)

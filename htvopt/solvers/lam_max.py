@@ -14,7 +14,7 @@ from htvopt.solvers.interior_point import InteriorPoint
 from htvopt.solvers.model import ROUNDING, Model
 from htvopt.solvers.monitor import Limits
 
-_LIMITS = Limits(tol=1e-11)
+_LIMITS = Limits(tol=1e-9)
 
 
 def lam_max(model: Model) -> float:
