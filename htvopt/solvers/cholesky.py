@@ -7,6 +7,7 @@ falls between qdldl, which comes with CVXPY, and dense LAPACK, by their counts o
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
+from threading import Lock
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +18,8 @@ from scipy.sparse.linalg import spilu
 
 from htvopt._arrays import Floats, Indices
 from htvopt.solvers.kernels import kernel
+
+_OPTIONS_LOCK = Lock()
 
 
 class Cholesky(Protocol):
@@ -89,13 +92,14 @@ class Supernodal:
     def _options(self) -> Iterator[None]:
         """cvxopt's options are global, and belong to whoever else uses it."""
         options = self._cholmod.options
-        theirs = dict(options)
-        options.update(supernodal=2, nmethods=1, postorder=True, print=0)
-        try:
-            yield
-        finally:
-            options.clear()
-            options.update(theirs)
+        with _OPTIONS_LOCK:
+            theirs = dict(options)
+            options.update(supernodal=2, nmethods=1, postorder=True, print=0)
+            try:
+                yield
+            finally:
+                options.clear()
+                options.update(theirs)
 
 
 class Simplicial:

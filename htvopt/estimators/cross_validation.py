@@ -1,0 +1,170 @@
+"""HTV regression with lam, and optionally the metric, chosen by cross-validation."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.model_selection import KFold, check_cv
+from sklearn.utils.parallel import Parallel, delayed
+from tqdm.auto import tqdm
+
+from htvopt._arrays import Floats, Indices, as_count, as_nonnegative, as_vector
+from htvopt.estimators.base import HTVEstimator
+from htvopt.estimators.design import Design, Settings
+from htvopt.estimators.features import Sample
+from htvopt.estimators.folds import lam_range, validation_losses
+from htvopt.estimators.metric_search import propose_metric
+from htvopt.geometry import Mesh
+from htvopt.geometry.size import MAX_SIMPLICES
+from htvopt.losses import Loss
+
+_FOLD_TOL = 1e-3  # a tighter gap in the folds costs time and does not move the choice
+
+
+class _Trial(NamedTuple):
+    metric: Floats
+    design: Design
+    lams: Floats
+    scores: Floats
+
+
+class HTVRegressorCV(HTVEstimator):
+    """`HTVRegressor` at the lam with the least mean held-out loss, refitted on all the data.
+
+    Args:
+        lams: The values to try, or how many. By default they run in steps of 2 from near
+            interpolation to near an affine fit, or on large data until the loss has clearly risen.
+        metric: As for `HTVRegressor`, or "learned": a factor for each feature is searched for,
+            and kept if it beats the standard metric on the same folds.
+        cv: A number of shuffled folds, a scikit-learn splitter, or (train, test) index pairs.
+        n_jobs: How many folds joblib runs at once.
+        loss: As for `HTVRegressor`, like all the other arguments. It also scores the folds.
+
+    Attributes:
+        lam_: The chosen lam.
+        lams_: The values tried, ascending.
+        cv_scores_: The mean held-out loss in the units of y, shape (folds, lams); lower is better.
+        function_: As for `HTVRegressor`, like `support_`, `metric_`, `problem_` and `solution_`.
+
+    >>> import numpy as np
+    >>> import htvopt as ho
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(-1, 1, (200, 1))
+    >>> model = ho.HTVRegressorCV().fit(X, np.abs(X[:, 0]) + rng.normal(0, 0.05, 200))
+    >>> model.predict([[0.5], [-0.8]]).round(1)
+    array([0.5, 0.8])
+    """
+
+    def __init__(
+        self,
+        lams: ArrayLike | int | None = None,
+        *,
+        metric: str | ArrayLike = "standard",
+        cv: Any = 5,
+        n_jobs: int | None = None,
+        loss: str | Loss = "squared",
+        grid: int | Mesh | None = None,
+        monotonic_cst: ArrayLike | Mapping[str, int] | None = None,
+        cap: float | None = 2.0,
+        extrapolate: str = "linear",
+        duplicates: str = "weighted",
+        solver: str = "auto",
+        tol: float = 1e-6,
+        max_simplices: int = MAX_SIMPLICES,
+        progress: bool = False,
+    ) -> None:
+        self.lams = lams
+        self.metric = metric
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.loss = loss
+        self.grid = grid
+        self.monotonic_cst = monotonic_cst
+        self.cap = cap
+        self.extrapolate = extrapolate
+        self.duplicates = duplicates
+        self.solver = solver
+        self.tol = tol
+        self.max_simplices = max_simplices
+        self.progress = progress
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Cross-validate and refit. `groups` goes to the splitter, such as `GroupKFold`."""
+        rows, settings = self._check(X, y, sample_weight)
+        lams = self._checked_lams()
+        sample = rows.take(np.flatnonzero(rows.weights))
+        folds = self._folds(rows, groups)
+
+        def trial(metric: Floats) -> _Trial:
+            design = Design(sample, settings, metric)
+            values = lams if isinstance(lams, np.ndarray) else lam_range(design, lams)
+            scores = self._scores(rows, folds, settings, metric, values)
+            return _Trial(metric, design, values[: scores.shape[1]], scores)
+
+        learn = isinstance(self.metric, str) and self.metric == "learned"
+        best = trial(np.ones(self.n_features_in_) if learn else self._fixed_metric())
+        if learn and len(best.design.support) > 1:
+            support, metric = best.design.support, np.ones(self.n_features_in_)
+            metric[support] = propose_metric(sample._replace(X=sample.X[:, support]))
+            if (metric != 1).any():
+                best = min(best, trial(metric), key=lambda each: each.scores.mean(axis=0).min())
+
+        # Of equally good fits, the one with the largest lam is the simplest.
+        means = best.scores.mean(axis=0)
+        lam = float(best.lams[np.flatnonzero(means == means.min())[-1]])
+        self.lam_, self.lams_, self.cv_scores_ = lam, best.lams, best.scores
+        self._finish(best.design, lam, best.metric, settings.loss)
+        return self
+
+    def _checked_lams(self) -> Floats | int | None:
+        if self.lams is None or isinstance(self.lams, Integral):
+            return None if self.lams is None else as_count(self.lams, "lams, as a count,", least=2)
+        values = [as_nonnegative(lam, "each of lams") for lam in as_vector(self.lams, "lams")]
+        if not values:
+            raise ValueError("lams is empty; pass at least one value, or None.")
+        return np.unique(values)
+
+    def _folds(self, rows: Sample, groups: ArrayLike | None) -> list[tuple[Indices, Indices]]:
+        """Training and held-out rows of positive weight."""
+        counted = rows.weights > 0
+        cv = 5 if self.cv is None else self.cv
+        if isinstance(cv, Integral):
+            if groups is not None:
+                raise ValueError("groups needs a splitter that uses them, such as cv=GroupKFold().")
+            kept = np.flatnonzero(counted)
+            splits = KFold(int(cv), shuffle=True, random_state=0).split(kept)
+            return [(kept[train], kept[test]) for train, test in splits]
+        numbers = np.arange(len(counted))
+        pairs = [
+            (numbers[train][counted[train]], numbers[test][counted[test]])
+            for train, test in check_cv(cv).split(rows.X, rows.y, groups)
+        ]
+        if not pairs or not all(len(train) and len(test) for train, test in pairs):
+            raise ValueError("cv must give folds with rows of positive weight on both sides.")
+        return pairs
+
+    def _scores(
+        self,
+        rows: Sample,
+        folds: list[tuple[Indices, Indices]],
+        settings: Settings,
+        metric: Floats,
+        lams: Floats,
+    ) -> Floats:
+        tol = max(as_nonnegative(self.tol, "tol", strict=True), _FOLD_TOL)
+        shared = settings, metric, lams, self.solver, tol, self.lams is None
+        curves = Parallel(n_jobs=self.n_jobs, return_as="generator")(
+            delayed(validation_losses)(rows.take(train), rows.take(test), *shared)
+            for train, test in folds
+        )
+        done = list(tqdm(curves, "folds", len(folds), leave=False, disable=not self.progress))
+        reached = min(map(len, done))
+        return np.array([curve[:reached] for curve in done])

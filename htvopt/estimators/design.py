@@ -1,0 +1,128 @@
+"""From data to a `Problem` in standard units, and from its solution back to the user's units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from htvopt import constraints, operators
+from htvopt._arrays import Floats, Indices, Sparse, sparse_rows
+from htvopt._errors import MeshTooLargeError
+from htvopt.estimators.features import Sample, distinct_rows, independent_columns, moments
+from htvopt.estimators.grid import spread_vertices
+from htvopt.function import CPWL
+from htvopt.geometry import Mesh
+from htvopt.losses import Loss, Squared, _PiecewiseQuadratic
+from htvopt.problem import Problem
+
+# For d = 1 to 9, a number of vertices that gives at most 400,000 simplices and a quick fit.
+_MODEST_GRID = (100_000, 20_000, 5_000, 2_000, 700, 300, 150, 80, 50)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """An estimator's checked parameters, apart from lam and the metric."""
+
+    loss: Loss
+    grid: int | Mesh | None
+    monotonic: Floats  # -1, 0 or 1 for each feature
+    cap: float | None
+    extrapolate: str
+    duplicates: str
+    max_simplices: int
+
+
+class Design:
+    """The mesh and the problem for one sample and one metric (a factor for each feature)."""
+
+    def __init__(self, sample: Sample, settings: Settings, metric: Floats) -> None:
+        self._settings = settings
+        self.support = support_of(sample.X, settings)
+        flat = len(self.support) == 0
+        if flat:  # no feature varies, so the fit is one constant along an arbitrary axis
+            self.support = np.zeros(1, dtype=np.intp)
+        X = sample.X[:, self.support]
+        self._mean, deviation = moments(X, sample.weights)
+        self._scale = metric[self.support] / deviation
+
+        loss, self._y_mean, self._y_unit = settings.loss, 0.0, 1.0
+        if isinstance(loss, _PiecewiseQuadratic):
+            self._y_mean, self._y_unit = map(float, moments(sample.y, sample.weights))
+            loss = loss._in_units(self._y_unit)[0]
+        y, weights = (sample.y - self._y_mean) / self._y_unit, sample.weights
+
+        first, group = distinct_rows((X - self._mean) / deviation)
+        if flat:
+            self._vertices = X[:1] + np.array([[0.0], [1.0 + abs(X[0, 0])]])
+            self.mesh = Mesh(self._standardise(self._vertices))
+            H = self._selection(np.zeros_like(group))
+            rules = [constraints.equal([[1, -1]], 0)]
+        else:
+            H = self._triangulate(X[first])
+            if isinstance(loss, Squared):
+                totals = np.bincount(group, weights)
+                y = np.bincount(group, weights * y) / totals
+                weights = totals if settings.duplicates == "weighted" else np.ones(len(y))
+            elif H is not None:
+                H = H[group]
+            elif len(first) == len(X):
+                y, weights = y[first], weights[first]
+            else:
+                H = self._selection(group)
+            signs = settings.monotonic[self.support]
+            rules = [
+                constraints.monotone(self.mesh, k, signs[k] > 0) for k in np.flatnonzero(signs)
+            ]
+        L = operators.htv(self.mesh, cap=settings.cap)
+        self.problem = Problem(y, L, H=H, loss=loss, weights=weights, constraints=rules)
+
+    def function(self, c: Floats) -> CPWL:
+        """The function with these standardised vertex values, in the user's units."""
+        values = self._y_mean + self._y_unit * c
+        return CPWL(self._user_mesh, values, self._settings.extrapolate, scale=self._scale)
+
+    def _triangulate(self, points: Floats) -> Sparse | None:
+        """Set the mesh for these distinct points, and return their H; None for the identity."""
+        grid, limit = self._settings.grid, self._settings.max_simplices
+        standard = self._standardise(points)
+        if isinstance(grid, Mesh):
+            self._vertices = grid.points
+            self.mesh = Mesh._trusted(self._standardise(grid.points), grid.simplices)
+            return operators.sample(grid, points)
+        on_data = grid is None or grid >= len(points)
+        if grid is None or on_data:
+            self._vertices, vertices = points, standard
+        else:
+            vertices = spread_vertices(standard, grid)
+            self._vertices = self._mean + vertices / self._scale
+        try:
+            self.mesh = Mesh(vertices, max_simplices=limit)
+        except MeshTooLargeError:
+            n, dim = vertices.shape
+            modest = max(min(int(_MODEST_GRID[dim - 1] * min(limit / 4e5, 1)), n // 2), dim + 1)
+            raise MeshTooLargeError(
+                f"{n:,} vertices in {dim} features would make more than max_simplices={limit:,} "
+                f"simplices. Set grid={modest}, which fits all rows on that many vertices, or "
+                "use fewer features."
+            ) from None
+        return None if on_data else operators.sample(self.mesh, standard)
+
+    def _standardise(self, X: Floats) -> Floats:
+        return (X - self._mean) * self._scale
+
+    def _selection(self, vertex: Indices) -> Sparse:
+        return sparse_rows(vertex[:, None], np.ones((len(vertex), 1)), len(self._vertices))
+
+    @cached_property
+    def _user_mesh(self) -> Mesh:
+        grid = self._settings.grid
+        return (
+            grid if isinstance(grid, Mesh) else Mesh._trusted(self._vertices, self.mesh.simplices)
+        )
+
+
+def support_of(X: Floats, settings: Settings) -> Indices:
+    """The features that the mesh spans."""
+    if isinstance(settings.grid, Mesh):
+        return np.arange(X.shape[1])
+    return independent_columns(X, np.flatnonzero(settings.monotonic))

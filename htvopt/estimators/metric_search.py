@@ -1,0 +1,70 @@
+"""Learn a scale for each feature from the training data.
+
+The metric decides which points are neighbours in the triangulation. A triangulation for each
+candidate would be slow, so a stand-in judges them: the leave-one-out error of a nearest-neighbour
+average, taken of the residuals of a linear fit, since the penalty leaves the linear part free.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from htvopt._arrays import Floats
+from htvopt.estimators.features import Sample, distinct_rows, moments
+
+STEPS = (4.0, 2.0, 1.4)
+WIDEST = 300.0  # the greatest ratio of two factors
+GAIN = 0.002  # the least share of the error that a move must save
+_NEIGHBOURS = (4, 8, 16, 32)
+_MOST_POINTS = 100_000
+_MOST_QUERIES = 10_000
+
+
+def propose_metric(sample: Sample) -> Floats:
+    """Factors with geometric mean 1, by a coordinate search on the stand-in's error."""
+    judge = _StandIn(sample)
+    dim = sample.X.shape[1]
+    factors = np.ones(dim)
+    error = judge(factors)
+    for step in STEPS:
+        improved = True
+        while improved:
+            moves = [factors * step ** (sign * axis) for axis in np.eye(dim) for sign in (1, -1)]
+            moves = [move for move in moves if move.max() <= WIDEST * move.min()]
+            errors = [judge(move) for move in moves]
+            improved = min(errors, default=error) < (1 - GAIN) * error
+            if improved:
+                factors, error = moves[int(np.argmin(errors))], min(errors)
+    return factors / np.exp(np.log(factors).mean())
+
+
+class _StandIn:
+    def __init__(self, sample: Sample) -> None:
+        mean, deviation = moments(sample.X, sample.weights)
+        Z = (sample.X - mean) / deviation
+        first, group = distinct_rows(Z)
+        weights = np.bincount(group, sample.weights)
+        y = np.bincount(group, sample.weights * sample.y) / weights
+        rows = np.random.default_rng(0).permutation(len(first))[:_MOST_POINTS]
+        self._Z, self._weights = Z[first[rows]], weights[rows]
+        affine = np.column_stack([self._Z, np.ones(len(rows))])
+        root = np.sqrt(self._weights)
+        plane = np.linalg.lstsq(affine * root[:, None], y[rows] * root)[0]
+        self._residuals = y[rows] - affine @ plane
+        self._known: dict[bytes, float] = {}
+
+    def __call__(self, factors: Floats) -> float:
+        key = np.round(np.log(factors / factors[0]), 9).tobytes()
+        if key not in self._known:
+            self._known[key] = self._error(self._Z * factors)
+        return self._known[key]
+
+    def _error(self, Z: Floats) -> float:
+        """The error with whichever number of neighbours does best."""
+        most = min(_NEIGHBOURS[-1], len(Z) - 1)
+        distances, neighbours = KDTree(Z).query(Z[:_MOST_QUERIES], k=range(2, most + 2))
+        pull = self._weights[neighbours] / distances
+        averages = np.cumsum(pull * self._residuals[neighbours], axis=1) / np.cumsum(pull, axis=1)
+        misses = (
+            averages[:, np.minimum(_NEIGHBOURS, most) - 1] - self._residuals[:_MOST_QUERIES, None]
+        )
+        return float((self._weights[:_MOST_QUERIES] @ misses**2).min())
