@@ -1,0 +1,166 @@
+"""Where a fitted function is affine, and where it bends."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.tri import Triangulation
+
+from htvopt import operators
+from htvopt._arrays import Floats, Indices, Mask
+from htvopt.function import CPWL
+from htvopt.geometry import Mesh
+from htvopt.plot import canvas
+from htvopt.plot.colours import BLUE, GREY, INK, VERMILION, bivariate
+from htvopt.plot.triangulation import outline
+from htvopt.plot.values import require_function
+
+_SLOPES = LinearSegmentedColormap.from_list("slopes", [BLUE, GREY, VERMILION])
+
+
+def pieces(
+    f: CPWL, ax: Axes | None = None, *, labels: Sequence[str] | None = None, tol: float = 1e-4
+) -> Axes:
+    """The affine pieces of a function in d = 1 or 2, coloured by gradient.
+
+    In d = 2, the slope along the first axis runs from blue to orange, and that along the second
+    from dark to light. The steepest 2% of the domain may lie beyond the key.
+
+    Args:
+        f: The function.
+        ax: Where to draw.
+        labels: A name for each axis.
+        tol: As for `CPWL.pieces`.
+
+    >>> import matplotlib.pyplot as plt
+    >>> import htvopt as ho
+    >>> mesh = ho.Mesh.regular([0, 0], [1, 1], (5, 5))
+    >>> ax = ho.plot.pieces(ho.CPWL(mesh, abs(mesh.points - 0.5).sum(axis=1)))
+    >>> ax.get_title()
+    '4 affine pieces'
+    >>> plt.close(ax.figure)
+    """
+    require_function(f)
+    mesh = f.mesh
+    canvas.require_line_or_plane(mesh.dim, "pieces")
+    names, found = canvas.axis_names(labels, mesh.dim), f.pieces(tol)
+    gradients, borders = found.gradients[found.labels], mesh.facets[_folded(mesh, found.labels)]
+    reach = _reach(f, gradients)
+    ax = canvas.axes(ax)
+    crowded = len(mesh.simplices) > canvas.MANY
+    if mesh.dim == 1:
+        graph = np.column_stack([mesh.points, f.values])
+        curve = LineCollection(list(graph[mesh.simplices]), linewidths=3, capstyle="round")
+        curve.set(array=gradients[:, 0], cmap=_SLOPES, norm=Normalize(-reach[0], reach[0]))
+        curve.set_rasterized(crowded)
+        ax.add_collection(curve)
+        size = canvas.thinning(len(borders), 5.0, 0.5)
+        ax.plot(*graph[borders[:, 0]].T, "o", color=INK, markersize=size, rasterized=crowded)
+        ax.autoscale_view()
+        canvas.label(ax, names[0], "f")
+        canvas.colour_bar(ax, curve, "slope")
+    else:
+        triangles = Triangulation(mesh.points[:, 0], mesh.points[:, 1], mesh.simplices)
+        tiles = ax.tripcolor(triangles, facecolors=gradients[:, 0], rasterized=crowded)
+        tiles.set(array=None, facecolor=bivariate(gradients / reach))
+        if len(borders) <= canvas.MANY:  # any more would hide the colours
+            width = canvas.thinning(len(borders), 1.0, 0.1)
+            lines = LineCollection(list(mesh.points[borders]), colors=INK, linewidths=width)
+            ax.add_collection(lines)
+        outline(mesh, ax)
+        canvas.frame_map(ax, mesh.points, names)
+        _gradient_key(ax, reach, names)
+    count = len(found.volumes)
+    ax.set_title(f"{count:,} affine piece{'s' * (count != 1)}")
+    return ax
+
+
+def creases(
+    f: CPWL, ax: Axes | None = None, *, labels: Sequence[str] | None = None, tol: float = 1e-4
+) -> Axes:
+    """The creases of a function in d = 1 or 2, with width by share of the HTV and colour by sign.
+
+    A crease is a facet between two pieces, and its share is |(L c)_F| / ||L c||_1. Convex creases
+    (valleys) are blue, and concave ones (ridges) are orange. The largest 1% all get the full width.
+    The arguments are those of `pieces`.
+
+    >>> import matplotlib.pyplot as plt
+    >>> import htvopt as ho
+    >>> mesh = ho.Mesh.regular([0, 0], [1, 1], (5, 5))
+    >>> ax = ho.plot.creases(ho.CPWL(mesh, abs(mesh.points[:, 0] - 0.5)))
+    >>> ax.get_title()
+    '4 creases, HTV = 2'
+    >>> plt.close(ax.figure)
+    """
+    require_function(f)
+    mesh = f.mesh
+    canvas.require_line_or_plane(mesh.dim, "creases")
+    names, folded = canvas.axis_names(labels, mesh.dim), _folded(mesh, f.pieces(tol).labels)
+    bends = (operators.htv(mesh) @ f.values)[folded]
+    sizes, corners = np.abs(bends), mesh.points[mesh.facets[folded]]
+    # One sliver can hold much of the HTV, and would make every other crease invisible.
+    large = float(np.quantile(sizes, 0.99, method="higher")) if len(sizes) else 0.0
+    widest = canvas.thinning(len(sizes) // 5, 6.0, 0.8)
+    widths = widest * np.minimum(sizes, large) / (large or 1.0)
+    colours = np.where(bends > 0, BLUE, VERMILION).tolist()
+
+    ax = canvas.axes(ax)
+    lines = LineCollection([], colors=colours, linewidths=widths.tolist() or 0, capstyle="round")
+    lines.set_rasterized(len(bends) > canvas.MANY)
+    if mesh.dim == 1:
+        lines.set_segments([[(x, 0), (x, 1)] for x in corners.ravel()])
+        lines.set_transform(ax.get_xaxis_transform())
+        ax.add_collection(lines, autolim=False)
+        order = np.argsort(mesh.points[:, 0])
+        ax.plot(mesh.points[order, 0], f.values[order], color=INK, linewidth=2)
+        canvas.label(ax, names[0], "f")
+    else:
+        lines.set_segments(list(corners))
+        ax.add_collection(lines, autolim=False)
+        outline(mesh, ax, GREY)
+        canvas.frame_map(ax, mesh.points, names)
+    if large:
+        _crease_key(ax, widest, large / sizes.sum())
+    ax.set_title(f"{len(bends):,} crease{'s' * (len(bends) != 1)}, HTV = {sizes.sum():,.5g}")
+    return ax
+
+
+def _folded(mesh: Mesh, piece: Indices) -> Mask:
+    """Whether each of `mesh.facets` lies between two different pieces."""
+    facets, width = mesh._cells.interior(), mesh.dim + 1
+    return piece[facets // width] != piece[mesh._cells.twins.ravel()[facets] // width]
+
+
+def _reach(f: CPWL, gradients: Floats) -> Floats:
+    """The slope at the end of the key, for each axis. Slivers must not decide it."""
+    extent = np.ptp(f.mesh.points, axis=0)
+    rises = np.abs(gradients * extent).max(axis=1)  # free of the axes' units
+    rise = np.quantile(rises, 0.98, weights=f.mesh.volumes, method="inverted_cdf")
+    noise = 1e-9 * np.abs(f.values).max()
+    return next((size for size in (rise, rises.max()) if size > noise), 1.0) / extent
+
+
+def _gradient_key(ax: Axes, reach: Floats, names: list[str]) -> None:
+    key = ax.inset_axes((1.07, 0.35, 0.3, 0.3))
+    steps = np.linspace(-1, 1, 65)
+    square = bivariate(np.stack(np.meshgrid(steps, steps), axis=-1))
+    box = (-reach[0], reach[0], -reach[1], reach[1])
+    key.imshow(square, origin="lower", extent=box, aspect=reach[0] / reach[1])
+    key.set_anchor("W")
+    key.yaxis.tick_right()
+    key.yaxis.set_label_position("right")
+    for axis, end, name in zip((key.xaxis, key.yaxis), reach, names, strict=True):
+        tick = float(f"{0.8 * end:.2g}")
+        axis.set_ticks([-tick, 0, tick], [f"{-tick:g}", "0", f"{tick:g}"], fontsize="small")
+        axis.set_label_text(f"slope along\n{name}", fontsize="small", **canvas.PLAIN)
+    key.tick_params("x", labelrotation=90)
+
+
+def _crease_key(ax: Axes, widest: float, share: float) -> None:
+    entries = [(BLUE, 3.0, "convex"), (VERMILION, 3.0, "concave")]
+    entries += [(INK, widest / k, f"{100 * share / k:.3g}% of HTV") for k in (1, 4)]
+    handles = [Line2D([], [], color=c, linewidth=w, label=name) for c, w, name in entries]
+    canvas.legend(ax, handles, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

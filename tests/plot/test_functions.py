@@ -1,0 +1,168 @@
+"""Pictures of meshes and fitted functions."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from scipy.spatial.distance import pdist
+
+import htvopt as ho
+from htvopt.plot.colours import BLUE, VERMILION, bivariate
+
+PICTURES = {
+    "mesh": lambda f, *args, **options: ho.plot.mesh(f.mesh, *args, **options),
+    "fit": ho.plot.fit,
+    "pieces": ho.plot.pieces,
+    "creases": ho.plot.creases,
+}
+
+
+def on_grid(dim, formula=lambda X: np.abs(X - 0.5).sum(axis=1), side=5):
+    mesh = ho.Mesh.regular([0] * dim, [1] * dim, [side] * dim)
+    return ho.CPWL(mesh, formula(mesh.points))
+
+
+def colour_at(ax, point):
+    ax.figure.canvas.draw()
+    image = np.asarray(ax.figure.canvas.buffer_rgba())
+    column, row = ax.transData.transform(point).astype(int)
+    return image[-1 - row, column, :3] / 255
+
+
+def test_import_selects_no_backend():
+    code = "import sys, htvopt.plot; sys.exit('matplotlib.pyplot' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+@pytest.mark.parametrize("name", PICTURES)
+def test_draws_on_the_given_axes_with_plain_labels(name, dim):
+    ax, labels = Figure().add_subplot(), [r"cost $\nonsense{$", "from $5 to $6"][:dim]
+    assert PICTURES[name](on_grid(dim), ax, labels=labels) is ax
+    ax.figure.draw_without_rendering()
+    assert [ax.get_xlabel(), ax.get_ylabel()][:dim] == labels
+    assert not any(t.get_parse_math() for t in ax.figure.findobj(Text) if "$" in t.get_text())
+    assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("surface", [False, True])
+def test_slice_titles_and_value_labels_are_plain(surface):
+    bad = r"$\nonsense{$"
+    ax = ho.plot.fit(on_grid(3), labels=[bad] * 3, value_label=bad, surface=surface)
+    ax.figure.canvas.draw()
+    assert ax.get_title() == f"at {bad} = 0.5"
+
+
+@pytest.mark.parametrize("name", ["mesh", "pieces", "creases"])
+def test_wrong_dimension_is_refused_before_a_figure_opens(name):
+    with pytest.raises(ValueError, match=f"plot.{name} needs d = 1 or 2, but the mesh has d = 3"):
+        PICTURES[name](on_grid(3))
+    assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize(
+    ("dim", "options", "message"),
+    [
+        (1, {"surface": True}, "needs two axes"),
+        (2, {"labels": ["one"]}, "each of the 2 axes"),
+        (2, {"X": np.zeros((4, 3))}, r"X must have shape \(n, 2\)"),
+        (2, {"y": [1.0]}, "without X"),
+        (2, {"limits": (1, 0)}, "low below high"),
+        (2, {"ax": [None]}, "one matplotlib Axes"),
+        (2, {"ax": Figure().add_subplot(), "surface": True}, "projection='3d'"),
+        (3, {"along": (0, 3)}, "from 0 to 2"),
+        (3, {"along": (1, 1)}, "different axes"),
+        (3, {"at": [0.5]}, "at must have 3 entries"),
+        (3, {"at": [0, 0, 9]}, "misses the mesh"),
+    ],
+)
+def test_fit_refuses_bad_options(dim, options, message):
+    with pytest.raises(ValueError, match=message):
+        ho.plot.fit(on_grid(dim), **options)
+
+
+@pytest.mark.parametrize("name", ["fit", "pieces", "creases"])
+def test_values_without_a_mesh_are_refused(name):
+    with pytest.raises(ValueError, match="f must be a CPWL"):
+        PICTURES[name](np.zeros(3))
+
+
+def test_curve_joins_unsorted_vertices_in_order():
+    ax = ho.plot.fit(ho.CPWL(ho.Mesh([2.0, 0.0, 1.0]), [5, 3, 4]), X=[0.5], y=[9])
+    assert ax.lines[0].get_xydata().tolist() == [[0, 3], [1, 4], [2, 5]]
+    assert ax.collections[0].get_offsets().tolist() == [[0.5, 9]]
+    assert ax.get_ylim()[1] > 9
+
+
+@pytest.mark.parametrize(
+    ("dim", "options", "value"),
+    [
+        (2, {}, 0.2 + 2 * 0.7),
+        (2, {"along": (1, 0)}, 0.7 + 2 * 0.2),
+        (2, {"margin": 0.5}, 0.2 + 2 * 0.7),
+        (3, {"along": (2, 0), "at": [0, 0.1, 0]}, 0.7 + 2 * 0.1 + 3 * 0.2),
+    ],
+)
+def test_map_shows_the_value(dim, options, value):
+    f = on_grid(dim, lambda X: X @ np.arange(1, dim + 1))
+    ax = ho.plot.fit(f, limits=(0, 3), **options)
+    expected = pyplot.get_cmap("viridis")(value / 3)[:3]
+    np.testing.assert_allclose(colour_at(ax, (0.2, 0.7)), expected, atol=0.03)
+
+
+def test_slice_along_one_axis_is_a_curve_with_the_nearest_points():
+    f = on_grid(3, lambda X: X @ [1, 2, 3])
+    X = np.linspace([0, 0.5, 0], [1, 0.5, 1], 20)
+    ax = ho.plot.fit(f, along=1, at=[0, 0, 0], X=X, y=np.arange(20))
+    x, y = ax.lines[0].get_data()
+    np.testing.assert_allclose(y, 2 * x, atol=1e-12)
+    assert ax.collections[0].get_offsets()[:, 1].tolist() == [0, 1]
+
+
+def test_each_piece_has_the_colour_that_the_key_gives_its_gradient():
+    f = on_grid(2, lambda X: np.abs(X - 0.5) @ [1.0, 0.5])
+    ax = ho.plot.pieces(f)
+    key = ax.child_axes[0].images[0]
+    reach = np.array(key.get_extent())[[1, 3]]
+    for point in [(0.2, 0.3), (0.8, 0.3), (0.2, 0.7), (0.8, 0.7)]:
+        column, row = np.round((f.gradient(point)[0] / reach + 1) * 32).astype(int)
+        np.testing.assert_allclose(colour_at(ax, point), key.get_array()[row, column], atol=0.02)
+
+
+def test_gradient_colours_stay_apart_without_red_green_vision():
+    colours = bivariate(np.indices((3, 3)).reshape(2, -1).T - 1.0)
+    merged = np.column_stack([colours[:, :2].mean(axis=1), colours[:, 2]])
+    assert pdist(merged).min() > 0.15
+
+
+@pytest.mark.parametrize(("dim", "count"), [(1, 1), (2, 4)])
+def test_crease_width_is_by_share_and_colour_by_sign(dim, count):
+    f = on_grid(dim, lambda X: 3 * np.abs(X[:, 0] - 0.25) - np.abs(X[:, 0] - 0.75))
+    lines = ho.plot.creases(f).collections[0]
+    x, widths = np.array(lines.get_segments())[:, 0, 0], np.array(lines.get_linewidths())
+    assert sorted(x) == [0.25] * count + [0.75] * count
+    np.testing.assert_allclose(widths[x == 0.25], 3 * widths[x == 0.75])
+    expected = [to_rgba(BLUE if position == 0.25 else VERMILION) for position in x]
+    np.testing.assert_allclose(lines.get_colors(), expected)
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+@pytest.mark.parametrize("slope", [0.0, 0.3])
+def test_affine_function_has_one_piece_and_no_crease(dim, slope):
+    f = on_grid(dim, lambda X: 7 + slope * X.sum(axis=1))
+    drawn = [draw(f) for draw in (ho.plot.pieces, ho.plot.creases, ho.plot.fit)]
+    for ax in drawn:
+        ax.figure.canvas.draw()
+    assert [ax.get_title() for ax in drawn] == ["1 affine piece", "0 creases, HTV = 0", ""]
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_large_meshes_make_small_vector_files(name, tmp_path):
+    f = on_grid(2, lambda X: np.sin(9 * X[:, 0] * X[:, 1]), side=150)
+    PICTURES[name](f).figure.savefig(tmp_path / "large.svg")
+    assert (tmp_path / "large.svg").stat().st_size < 1e6
