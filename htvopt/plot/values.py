@@ -20,6 +20,7 @@ from htvopt.plot.slicing import Slice
 from htvopt.plot.triangulation import outline
 
 _BANDS = 30
+_FEW_FACES = 500
 _Range = tuple[float, float]
 
 
@@ -170,9 +171,12 @@ def _surface(
         x, y = nodes[..., 0], nodes[..., 1]
         ax.plot_surface(x, y, values, rcount=100, ccount=100, rasterized=True, **style)
     else:
+        if len(triangles) <= _FEW_FACES:  # faces at one height have one colour, and would merge
+            width = canvas.thinning(10 * len(triangles), 1.2, 0.2)
+            style |= {"edgecolor": "white", "linewidth": width, "antialiased": True}
         ax.plot_trisurf(*nodes.T, triangles, values, rasterized=len(values) > canvas.MANY, **style)
     canvas.label(ax, names[0], names[1])
     ax.set_zlabel(names[2], **canvas.PLAIN)
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-        axis.set_major_locator(MaxNLocator(4))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.set_box_aspect((4, 4, 2.6), zoom=0.92)  # or the layout cuts off the vertical label
