@@ -1,6 +1,7 @@
 """HTV regression with lam, and optionally the metric, chosen by cross-validation."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple, Self
 
@@ -15,12 +16,14 @@ from htvopt.estimators.base import HTVEstimator
 from htvopt.estimators.design import Design, Settings
 from htvopt.estimators.features import Sample
 from htvopt.estimators.folds import lam_range, validation_losses
+from htvopt.estimators.grid import LEAST_LATTICE
 from htvopt.estimators.metric_search import propose_metric
 from htvopt.geometry import Mesh
 from htvopt.geometry.size import MAX_SIMPLICES
 from htvopt.losses import Loss
 
 _FOLD_TOL = 1e-3  # a tighter gap in the folds costs time and does not move the choice
+_MOST_LATTICE = {2: 30_000, 3: 4_000}  # vertices, by d; more would dominate the time
 
 
 class _Trial(NamedTuple):
@@ -28,6 +31,10 @@ class _Trial(NamedTuple):
     design: Design
     lams: Floats
     scores: Floats
+
+
+def _least_loss(trial: _Trial) -> float:
+    return float(trial.scores.mean(axis=0).min())
 
 
 class HTVRegressorCV(HTVEstimator):
@@ -40,10 +47,14 @@ class HTVRegressorCV(HTVEstimator):
             and kept if it beats the standard metric on the same folds.
         cv: A number of shuffled folds, a scikit-learn splitter, or (train, test) index pairs.
         n_jobs: How many folds joblib runs at once.
+        grid: As for `HTVRegressor`, or "auto": vertices on the data, unless a lattice does better
+            on the same folds. It is tried in d = 2 and 3, and not with given values of `lams`,
+            which belong to one kind of mesh.
         loss: As for `HTVRegressor`, like all the other arguments. It also scores the folds.
 
     Attributes:
         lam_: The chosen lam.
+        grid_: The chosen grid. `HTVRegressor(lam_, grid=grid_, metric=metric_)` is the same fit.
         lams_: The values tried, ascending.
         cv_scores_: The mean held-out loss in the units of y, shape (folds, lams); lower is better.
         function_: As for `HTVRegressor`, like `support_`, `metric_`, `problem_` and `solution_`.
@@ -65,7 +76,7 @@ class HTVRegressorCV(HTVEstimator):
         cv: Any = 5,
         n_jobs: int | None = None,
         loss: str | Loss = "squared",
-        grid: int | Mesh | None = None,
+        grid: int | Mesh | str | None = "auto",
         monotonic_cst: ArrayLike | Mapping[str, int] | None = None,
         cap: float | None = 2.0,
         extrapolate: str = "linear",
@@ -103,24 +114,30 @@ class HTVRegressorCV(HTVEstimator):
         sample = rows.take(np.flatnonzero(rows.weights))
         folds = self._folds(rows, groups)
 
-        def trial(metric: Floats) -> _Trial:
-            design = Design(sample, settings, metric)
+        def trial(metric: Floats, grid: int | Mesh | None) -> _Trial:
+            design = Design(sample, replace(settings, grid=grid), metric)
             values = lams if isinstance(lams, np.ndarray) else lam_range(design, lams)
-            scores = self._scores(rows, folds, settings, metric, values)
+            scores = self._scores(rows, folds, design.settings, metric, values)
             return _Trial(metric, design, values[: scores.shape[1]], scores)
 
         learn = isinstance(self.metric, str) and self.metric == "learned"
-        best = trial(np.ones(self.n_features_in_) if learn else self._fixed_metric())
-        if learn and len(best.design.support) > 1:
-            support, metric = best.design.support, np.ones(self.n_features_in_)
+        best = trial(np.ones(self.n_features_in_) if learn else self._fixed_metric(), settings.grid)
+        support = best.design.support
+        lattice = min(2 * best.design.n_distinct, _MOST_LATTICE.get(len(support), 0))
+        automatic = isinstance(self.grid, str) and not isinstance(lams, np.ndarray)
+        if automatic and lattice >= LEAST_LATTICE.get(len(support), np.inf):
+            best = min(best, trial(best.metric, lattice), key=_least_loss)
+        if learn and len(support) > 1:
+            metric = np.ones(self.n_features_in_)
             metric[support] = propose_metric(sample._replace(X=sample.X[:, support]))
             if (metric != 1).any():
-                best = min(best, trial(metric), key=lambda each: each.scores.mean(axis=0).min())
+                best = min(best, trial(metric, best.design.settings.grid), key=_least_loss)
 
         # Of equally good fits, the one with the largest lam is the simplest.
         means = best.scores.mean(axis=0)
         lam = float(best.lams[np.flatnonzero(means == means.min())[-1]])
         self.lam_, self.lams_, self.cv_scores_ = lam, best.lams, best.scores
+        self.grid_ = best.design.settings.grid
         self._finish(best.design, lam, best.metric, settings.loss)
         return self
 

@@ -36,8 +36,8 @@ class Design:
     """The mesh and the problem for one sample and one metric (a factor for each feature)."""
 
     def __init__(self, sample: Sample, settings: Settings, metric: Floats) -> None:
-        self._settings = settings
-        self.support = support_of(sample.X, settings)
+        self.settings = settings
+        self.support = _support(sample.X, settings)
         flat = len(self.support) == 0
         if flat:  # no feature varies, so the fit is one constant along an arbitrary axis
             self.support = np.zeros(1, dtype=np.intp)
@@ -52,6 +52,7 @@ class Design:
         y, weights = (sample.y - self._y_mean) / self._y_unit, sample.weights
 
         first, group = distinct_rows((X - self._mean) / deviation)
+        self.n_distinct = len(first)
         if flat:
             self._vertices = X[:1] + np.array([[0.0], [1.0 + abs(X[0, 0])]])
             self.mesh = Mesh(self._standardise(self._vertices))
@@ -79,22 +80,19 @@ class Design:
     def function(self, c: Floats) -> CPWL:
         """The function with these standardised vertex values, in the user's units."""
         values = self._y_mean + self._y_unit * c
-        return CPWL(self._user_mesh, values, self._settings.extrapolate, scale=self._scale)
+        return CPWL(self._user_mesh, values, self.settings.extrapolate, scale=self._scale)
 
     def _triangulate(self, points: Floats) -> Sparse | None:
         """Set the mesh for these distinct points, and return their H; None for the identity."""
-        grid, limit = self._settings.grid, self._settings.max_simplices
+        grid, limit = self.settings.grid, self.settings.max_simplices
         standard = self._standardise(points)
         if isinstance(grid, Mesh):
             self._vertices = grid.points
             self.mesh = Mesh._trusted(self._standardise(grid.points), grid.simplices)
             return operators.sample(grid, points)
-        on_data = grid is None or grid >= len(points)
-        if grid is None or on_data:
-            self._vertices, vertices = points, standard
-        else:
-            vertices = spread_vertices(standard, grid)
-            self._vertices = self._mean + vertices / self._scale
+        spread = None if grid is None else spread_vertices(standard, grid)
+        vertices = standard if spread is None else spread
+        self._vertices = points if spread is None else self._mean + spread / self._scale
         try:
             self.mesh = Mesh(vertices, max_simplices=limit)
         except MeshTooLargeError:
@@ -105,7 +103,7 @@ class Design:
                 f"simplices. Set grid={modest}, which fits all rows on that many vertices, or "
                 "use fewer features."
             ) from None
-        return None if on_data else operators.sample(self.mesh, standard)
+        return None if spread is None else operators.sample(self.mesh, standard)
 
     def _standardise(self, X: Floats) -> Floats:
         return (X - self._mean) * self._scale
@@ -115,13 +113,13 @@ class Design:
 
     @cached_property
     def _user_mesh(self) -> Mesh:
-        grid = self._settings.grid
+        grid = self.settings.grid
         return (
             grid if isinstance(grid, Mesh) else Mesh._trusted(self._vertices, self.mesh.simplices)
         )
 
 
-def support_of(X: Floats, settings: Settings) -> Indices:
+def _support(X: Floats, settings: Settings) -> Indices:
     """The features that the mesh spans."""
     if isinstance(settings.grid, Mesh):
         return np.arange(X.shape[1])

@@ -8,16 +8,24 @@ from numba import njit
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from htvopt._arrays import Floats, Indices
+from htvopt.estimators.lattice import lattice_vertices
 
 _POOL = 200_000  # the interior vertices are chosen among this many points, or 10 for each
+# The fewest vertices for a lattice, by d. With fewer, or in higher d, most would lie outside.
+LEAST_LATTICE = {2: 40, 3: 150}
 
 
-def spread_vertices(points: Floats, count: int) -> Floats:
-    """`count` vertices for more than that many distinct points, sorted by their first column.
+def spread_vertices(points: Floats, count: int) -> Floats | None:
+    """`count` vertices for distinct points in sorted order; None if the points themselves will do.
 
-    An enclosure comes first. Each further vertex is the data point furthest from all before it.
+    A lattice has at most two vertices for each point. Without one, an enclosure comes first, and
+    each further vertex is the data point furthest from all before it.
     """
     n, dim = points.shape
+    if min(count, 2 * n) >= LEAST_LATTICE.get(dim, np.inf):
+        return lattice_vertices(points, min(count, 2 * n))
+    if count >= n:
+        return None
     if count <= dim:
         raise ValueError(f"grid must be at least {dim + 1} for {dim} features, not {count}.")
     enclosure = _enclosure(points, count)

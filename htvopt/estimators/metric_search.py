@@ -11,27 +11,28 @@ from scipy.spatial import KDTree
 from htvopt._arrays import Floats
 from htvopt.estimators.features import Sample, distinct_rows, moments
 
-STEPS = (4.0, 2.0, 1.4)
-WIDEST = 300.0  # the greatest ratio of two factors
-GAIN = 0.002  # the least share of the error that a move must save
+_STEPS = (4.0, 2.0, 1.4)
 _NEIGHBOURS = (4, 8, 16, 32)
 _MOST_POINTS = 100_000
 _MOST_QUERIES = 10_000
 
 
-def propose_metric(sample: Sample) -> Floats:
-    """Factors with geometric mean 1, by a coordinate search on the stand-in's error."""
+def propose_metric(sample: Sample, widest: float = 300.0, gain: float = 0.002) -> Floats:
+    """Factors with geometric mean 1, by a coordinate search on the stand-in's error.
+
+    No two factors differ by more than `widest`, and each move saves the share `gain` of the error.
+    """
     judge = _StandIn(sample)
     dim = sample.X.shape[1]
     factors = np.ones(dim)
     error = judge(factors)
-    for step in STEPS:
+    for step in _STEPS:
         improved = True
         while improved:
             moves = [factors * step ** (sign * axis) for axis in np.eye(dim) for sign in (1, -1)]
-            moves = [move for move in moves if move.max() <= WIDEST * move.min()]
+            moves = [move for move in moves if move.max() <= widest * move.min()]
             errors = [judge(move) for move in moves]
-            improved = min(errors, default=error) < (1 - GAIN) * error
+            improved = min(errors, default=error) < (1 - gain) * error
             if improved:
                 factors, error = moves[int(np.argmin(errors))], min(errors)
     return factors / np.exp(np.log(factors).mean())

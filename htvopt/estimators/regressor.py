@@ -26,7 +26,8 @@ class HTVRegressor(HTVEstimator):
             "huber:DELTA", "quantile:Q", "epsilon_insensitive:EPS" or "poisson". DELTA and EPS are
             in the units of y. For the Poisson loss and custom ones, y is not standardised.
         grid: None puts a vertex on each distinct row. An integer picks that many well-spread
-            vertices that cover the data. A `Mesh` in the units of X is used as given.
+            vertices that cover the data: in d = 2 and 3 a lattice, with at most two for each
+            distinct row; otherwise at most one. A `Mesh` in the units of X is used as given.
         monotonic_cst: 1 (rising), -1 (falling) or 0 for each feature, or a dict by feature name.
             It holds inside the hull.
         metric: "standard", or a factor for each standardised feature. A larger factor makes the

@@ -1,0 +1,61 @@
+"""Vertices on the A* lattice (hexagonal in d = 2, body-centred cubic in d = 3) near the data.
+
+Its facets line up in whole planes, so a straight crease costs only its true HTV. On an irregular
+mesh a crease must zigzag, and pays for every turn.
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from htvopt._arrays import Floats, Indices
+
+_POOL = 100_000  # points on which the spacing is first sought
+
+
+def lattice_vertices(points: Floats, count: int) -> Floats:
+    """`count` lattice points: the corners of every simplex that holds data, then their neighbours.
+
+    `count` is at most twice the number of points. The finer the lattice is beside the data, the
+    larger the share of neighbours, which fill the gaps between them.
+    """
+    n, dim = points.shape
+    needed_share = 0.97 - 0.11 * count / n
+    basis = np.linalg.cholesky(np.eye(dim) - 1 / (dim + 1))
+    skewed = points @ np.linalg.inv(basis)
+    origin = skewed.min(axis=0)
+    skewed -= origin
+    pool = skewed[:: n // max(_POOL, 10 * count) + 1]
+    coarse = 2 * skewed.max()
+    fine = coarse / (1000 * count ** (1 / dim))
+    for _ in range(14):
+        spacing = np.sqrt(coarse * fine)
+        fits = len(_corners(pool / spacing)) <= needed_share * count
+        coarse, fine = (spacing, fine) if fits else (coarse, spacing)
+    while len(nodes := _corners(skewed / coarse)) > count:
+        coarse *= 1.02
+
+    tree = KDTree(points[:: n // _POOL + 1])
+    steps = np.array(list(product((0, 1), repeat=dim))[1:])
+    while len(nodes) < count:
+        around = (nodes[:, None] + np.vstack([steps, -steps])).reshape(-1, dim)
+        first = _first_of_each(np.vstack([nodes, around]))
+        ring = around[first[first >= len(nodes)] - len(nodes)]
+        distances = tree.query((origin + coarse * ring) @ basis)[0]
+        nodes = np.vstack([nodes, ring[np.argsort(distances, kind="stable")[: count - len(nodes)]]])
+    return (origin + coarse * nodes) @ basis
+
+
+def _corners(skewed: Floats) -> Indices:
+    """In lattice coordinates a simplex runs from floor(x) along the axes, largest fraction first."""
+    floor = np.floor(skewed).astype(np.intp)
+    rank = np.argsort(np.argsort(floor - skewed, axis=1), axis=1)
+    corners = np.vstack([floor + (rank < k) for k in range(skewed.shape[1] + 1)])
+    return corners[_first_of_each(corners)]
+
+
+def _first_of_each(nodes: Indices) -> Indices:
+    shifted = nodes - nodes.min()
+    keys = np.ravel_multi_index(tuple(shifted.T), (shifted.max() + 1,) * nodes.shape[1])
+    return np.unique(keys, return_index=True)[1]
