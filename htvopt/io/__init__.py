@@ -1,1 +1,5 @@
-"""Files: tables of data and saved models."""
+"""Files: tables of data, saved models and exported meshes."""
+
+from htvopt.io.models import load
+
+__all__ = ["load"]
