@@ -17,6 +17,9 @@ from htvopt.geometry.simplices import BOUNDARY, Cells, match_facets, measure, th
 # Below 1, no point can sink out of the hull. The first leaves points in general position their
 # true Delaunay triangulation; from the third on, only the points at a defect are moved.
 _AMPLITUDES = (0.0, 3e-3, 1e-1, 1e-1, 3e-1, 3e-1, 3e-1, 3e-1)
+# Double precision cannot break ties along an axis that is a millionth of another. Where that is
+# what fails, the mesh is Delaunay with short axes stretched to these shares of the longest.
+_LEAST_AXES = (1e-3, 1.0)
 # A sliver's height is below these fractions of the standard deviation and of its shortest edge.
 _SLIVER_HEIGHT = 1e-5
 _SLIVER_ASPECT = 1e-3
@@ -28,49 +31,62 @@ def triangulate(points: Floats, order: Indices, frame: Frame) -> Cells:
     """Triangulate distinct points. Working in their sorted `order` makes ties break the same way
     for any order of the input.
     """
-    n, dim = points.shape
-    if dim == 1:
+    if points.shape[1] == 1:
         return Cells.of(points, np.column_stack([order[:-1], order[1:]]))
 
+    shares = frame.extent / frame.extent.max()
+    cells, culprits = _search(points, order, frame, np.ones(len(shares)))
+    for least in _LEAST_AXES:
+        if cells is None and shares.min() < least / 10:
+            cells, culprits = _search(points, order, frame, np.maximum(least / shares, 1.0))
+    if cells is None:
+        spacing = _spacing(points, culprits)
+        raise ValueError(
+            "points cannot be triangulated in double precision: "
+            f"points[{culprits[np.argmin(spacing)]}] is {spacing.min():.2g} from its nearest "
+            f"neighbour in a set of radius {frame.extent.max() / 2:.2g}. Merge near-duplicate "
+            "points, drop far outliers, or give the coordinates similar scales."
+        )
+    return cells
+
+
+def _search(
+    points: Floats, order: Indices, frame: Frame, stretch: Floats
+) -> tuple[Cells | None, Indices]:
+    """A sound triangulation for axes multiplied by `stretch`, or None and the points at fault."""
+    n, dim = points.shape
     centred = points - frame.middle
-    radius = frame.extent.max() / 2
     base = 2 * centred / frame.extent
-    heights = np.einsum("ij,ij->i", centred / radius, centred / radius)
+    sites = centred * stretch / (frame.extent.max() / 2)
+    heights = np.einsum("ij,ij->i", sites, sites)
     rng = np.random.default_rng(0)
     nudges = np.zeros(n)
     culprits, rounded, sound = order, False, None
     for attempt, amplitude in enumerate(_AMPLITUDES):
-        if attempt == 0 and dim > 2 and _is_lattice(points, order):
+        if attempt == 0 and dim > 2 and _is_lattice(sites, order):
             continue  # Qhull cannot settle so many ties consistently
         if attempt > 0:
             moved = order if attempt == 1 else order[np.isin(order, culprits)]
-            room = (_spacing(points, moved) / radius) ** 2
-            nudges[moved] = amplitude * room * rng.random(len(moved))
+            nudges[moved] = amplitude * _spacing(sites, moved) ** 2 * rng.random(len(moved))
         try:
             simplices = _lower_hull(base, heights + nudges, order)
         except QhullError:
             culprits = order
             continue
-        cells, slivers = _drop_flat(points, simplices, frame)
+        whole, slivers = _drop_flat(points, simplices, frame)
         rounded = rounded or _rounding_made(slivers, points)
-        if rounded:
-            cells, slivers = _peel(cells, slivers)
+        cells, slivers = _peel(whole, slivers) if rounded else (whole, slivers)
         culprits = _defective_points(points, cells, frame)
         if len(culprits) == 0:
             sound = cells
             if dim == 2 or not (rounded and slivers.any()):
                 break
+        elif sound is None and cells is not whole:
+            # Slivers that cannot be peeled are better kept than the points refused.
+            sound = None if len(_defective_points(points, whole, frame)) else whole
         if rounded and dim > 2:
             culprits = np.union1d(culprits, cells.simplices[slivers])
-    if sound is None:
-        spacing = _spacing(points, culprits)
-        worst = culprits[np.argmin(spacing)]
-        raise ValueError(
-            f"points cannot be triangulated in double precision: points[{worst}] is "
-            f"{spacing.min():.2g} from its nearest neighbour in a set of radius {radius:.2g}. "
-            "Merge near-duplicate points, drop far outliers, or give the coordinates similar scales."
-        )
-    return sound
+    return sound, culprits
 
 
 def _spacing(points: Floats, rows: Indices) -> Floats:
@@ -103,15 +119,25 @@ def _drop_flat(points: Floats, simplices: Indices, frame: Frame) -> tuple[Cells,
     heights = thickness(gradients, frame)
     solid = heights > 0
     if not solid.all():
-        simplices, gradients, volumes, heights = (
-            array[solid] for array in (simplices, gradients, volumes, heights)
-        )
+        simplices, gradients = simplices[solid], gradients[solid]
+        volumes, heights = volumes[solid], heights[solid]
     slivers = heights < _SLIVER_HEIGHT
-    corners = frame.whiten(points[simplices[slivers]])
-    first, second = np.triu_indices(simplices.shape[1], 1)
-    shortest = np.linalg.norm(corners[:, first] - corners[:, second], axis=2).min(axis=1)
-    slivers[slivers] = heights[slivers] < _SLIVER_ASPECT * shortest
+    if slivers.any():
+        corners = frame.whiten(points[simplices[slivers]])
+        slivers[slivers] = heights[slivers] < _SLIVER_ASPECT * _shortest_edges(corners)
+    if slivers.any():
+        # A far outlier inflates the standard deviation until honest simplices look thin.
+        quartiles = np.ptp(np.percentile(points, [25, 75], axis=0), axis=0)
+        units = np.where(quartiles > 1e-8 * frame.extent, quartiles, frame.extent)
+        least = 1 / np.linalg.norm(gradients[slivers] * units, axis=2).max(axis=1)
+        shortest = _shortest_edges(points[simplices[slivers]] / units)
+        slivers[slivers] = least < 10 * np.minimum(_SLIVER_HEIGHT, _SLIVER_ASPECT * shortest)
     return Cells(simplices, gradients, volumes, match_facets(simplices)), slivers
+
+
+def _shortest_edges(corners: Floats) -> Floats:
+    first, second = np.triu_indices(corners.shape[1], 1)
+    return np.linalg.norm(corners[:, first] - corners[:, second], axis=2).min(axis=1)
 
 
 def _rounding_made(slivers: Mask, points: Floats) -> bool:
