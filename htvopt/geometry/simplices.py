@@ -66,21 +66,29 @@ def match_facets(simplices: Indices) -> Indices:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _invert_edges(points: Floats, simplices: Indices) -> tuple[Floats, Floats]:
-    """Gauss-Jordan elimination on [edges | I]; LAPACK's call overhead dominates at this size."""
+    """Gauss-Jordan elimination on [edges | I]; LAPACK's call overhead dominates at this size.
+
+    Pivots are judged against the simplex's span along their axis, so that a long axis cannot swamp
+    the digits of a short one.
+    """
     n, dim = len(simplices), points.shape[1]
     gradients = np.empty((n, dim + 1, dim))
     determinants = np.ones(n)
-    work = np.empty((dim, 2 * dim))
+    work, spans = np.empty((dim, 2 * dim)), np.empty(dim)
     for s in range(n):
-        for j in range(dim):
-            for k in range(dim):
+        for k in range(dim):
+            span = 0.0
+            for j in range(dim):
                 work[k, j] = points[simplices[s, j + 1], k] - points[simplices[s, 0], k]
                 work[k, dim + j] = 1.0 if j == k else 0.0
+                span = max(span, abs(work[k, j]))
+            spans[k] = span
         for j in range(dim):
             best = j
             for k in range(j + 1, dim):
-                if abs(work[k, j]) > abs(work[best, j]):
+                if abs(work[k, j]) * spans[best] > abs(work[best, j]) * spans[k]:
                     best = k
+            spans[best] = spans[j]
             pivot = work[best, j]
             determinants[s] *= abs(pivot)
             if pivot == 0.0:
