@@ -26,7 +26,7 @@ from htvopt._arrays import (
     as_vector,
     row_norms,
 )
-from htvopt.geometry import Mesh
+from htvopt.geometry.mesh import Mesh, check_mesh
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -90,9 +90,11 @@ def monotone(mesh: Mesh, axis: int, increasing: bool = True) -> Constraint:
     >>> import htvopt as ho
     >>> mesh = ho.Mesh([0.0, 1.0, 2.0])
     >>> rising = ho.constraints.monotone(mesh, axis=0)
-    >>> ho.Problem([1, 4, 2], L=ho.operators.htv(mesh), lam=0, constraints=[rising]).solve().c.round(3)
+    >>> problem = ho.Problem([1, 4, 2], L=ho.operators.htv(mesh), lam=0, constraints=[rising])
+    >>> problem.solve().c.round(3)
     array([1., 3., 3.])
     """
+    check_mesh(mesh)
     if as_count(axis, "axis", least=0) >= mesh.dim:
         raise ValueError(f"axis must be from 0 to {mesh.dim - 1} on this mesh, not {axis}.")
     if not isinstance(increasing, bool | np.bool_):
@@ -107,7 +109,8 @@ def convex(mesh: Mesh) -> Constraint:
     >>> import htvopt as ho
     >>> mesh = ho.Mesh([0.0, 1.0, 2.0])
     >>> bowl = ho.constraints.convex(mesh)
-    >>> ho.Problem([0, 3, 0], L=ho.operators.htv(mesh), lam=0, constraints=[bowl]).solve().c.round(3)
+    >>> problem = ho.Problem([0, 3, 0], L=ho.operators.htv(mesh), lam=0, constraints=[bowl])
+    >>> problem.solve().c.round(3)
     array([1., 1., 1.])
     """
     return _signed(operators.htv(mesh), True, "creases", r"\text{creases}", "convex")
@@ -129,7 +132,8 @@ def lipschitz(mesh: Mesh, bound: float) -> Constraint:
     >>> import htvopt as ho
     >>> mesh = ho.Mesh([0.0, 1.0])
     >>> gentle = ho.constraints.lipschitz(mesh, 2.0)
-    >>> ho.Problem([0, 4], L=ho.operators.htv(mesh), lam=0, constraints=[gentle]).solve().c.round(3)
+    >>> problem = ho.Problem([0, 4], L=ho.operators.htv(mesh), lam=0, constraints=[gentle])
+    >>> problem.solve().c.round(3)
     array([1., 3.])
     """
     bound = as_nonnegative(bound, "bound")
@@ -328,7 +332,13 @@ class _Custom(Constraint):
         return list(stated) if isinstance(stated, list | tuple) else [stated]
 
     def _for_size(self, n: int) -> Constraint:
-        for stated in self.expressions(cp.Variable(n)):
+        try:
+            expressions = self.expressions(cp.Variable(n))
+        except Exception as error:
+            raise ValueError(
+                f"the constraint {self!r} failed on a CVXPY variable of {n} values: {error}"
+            ) from error
+        for stated in expressions:
             if not isinstance(stated, cp.Constraint):
                 raise ValueError(
                     f"the constraint {self!r} must return a list of CVXPY constraints, "

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from htvopt import operators
 from htvopt._arrays import Floats, Indices, as_nonnegative, as_points, as_vector, read_only
-from htvopt.geometry import Mesh
 from htvopt.geometry.location import interpolate
+from htvopt.geometry.mesh import Mesh, check_mesh
 from htvopt.geometry.projection import Hull
 
 __all__ = ["CPWL"]
@@ -60,8 +60,7 @@ class CPWL:
         *,
         scale: ArrayLike | None = None,
     ) -> None:
-        if not isinstance(mesh, Mesh):
-            raise ValueError(f"mesh must be a Mesh, not a {type(mesh).__name__}.")
+        check_mesh(mesh)
         check_extrapolation(extrapolate)
         self._mesh, self._extrapolate = mesh, extrapolate
         self._values = as_vector(values, "values", len(mesh.points), "vertex")
@@ -165,7 +164,7 @@ class CPWL:
         graph = sparse.coo_array((flat[flat], (near[flat], far[flat])), shape=(len(slopes),) * 2)
         found = connected_components(graph, directed=False)[1]
         labels = np.argsort(np.argsort(-np.bincount(found, mesh.volumes), kind="stable"))[found]
-        volumes = np.bincount(labels, mesh.volumes)
+        volumes = np.bincount(labels, mesh.volumes).astype(np.float64)
 
         def mean(per_simplex: Floats) -> Floats:
             return np.bincount(labels, mesh.volumes * per_simplex) / volumes

@@ -79,7 +79,7 @@ def overlapping_facets(points: Floats, cells: Cells) -> Indices:
 
 def inward_facets(points: Floats, cells: Cells, frame: Frame) -> Indices:
     """Boundary facets that do not face away from the centre: one side of every crack or hole."""
-    facets, normals, offsets = _boundary_planes(points, cells, frame)
+    facets, _, offsets = _boundary_planes(points, cells, frame)
     # A supporting plane of n whitened points is at least 1 / sqrt(n) from their mean.
     return facets[~(offsets > 0.1 / np.sqrt(len(points)))]
 

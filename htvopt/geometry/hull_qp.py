@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from htvopt._arrays import as_points
-from htvopt.geometry.mesh import Mesh
+from htvopt.geometry.mesh import Mesh, check_mesh
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -28,6 +28,7 @@ def hull_projection(mesh: Mesh, X: ArrayLike) -> "cp.Problem":
     >>> qp.var_dict["projection"].value.round(4)
     array([[1.  , 0.25]])
     """
+    check_mesh(mesh)
     targets = as_points(X, "X", mesh.dim)
     if len(targets) == 0:
         raise ValueError("X is empty; pass at least one point to project.")

@@ -187,6 +187,13 @@ class Mesh:
         return f"Mesh({sizes}, d={self.dim})"
 
 
+def check_mesh(mesh: object) -> None:
+    if not isinstance(mesh, Mesh):
+        raise ValueError(
+            f"mesh must be a Mesh, not {type(mesh).__name__}; make one with htvopt.Mesh(points)."
+        )
+
+
 def _sorted_order(points: Floats) -> Indices:
     """The lexicographic order of points that must be distinct."""
     order = np.argsort(points[:, 0])

@@ -16,7 +16,7 @@ def regular_grid(
     """Grid points in C order, and their simplices. Scalars apply to every axis."""
     given = np.atleast_1d(as_floats(lower, "lower"), as_floats(upper, "upper"), shape)
     dim = max(len(part) for part in given)
-    if any(part.shape not in ((1,), (dim,)) for part in given):
+    if dim == 0 or any(part.shape not in ((1,), (dim,)) for part in given):
         raise ValueError(
             "lower, upper and shape must have one entry for each axis, but have shapes "
             + ", ".join(str(part.shape) for part in given)
@@ -33,6 +33,11 @@ def regular_grid(
     check_count(n_simplices, math.prod(counts), dim, max_simplices)
 
     axes = [np.linspace(*axis) for axis in zip(starts, stops, counts, strict=True)]
+    if not all((np.diff(axis) > 0).all() for axis in axes):
+        raise ValueError(
+            f"the grid from {starts} to {stops} is too fine for double precision, so that its "
+            "vertices coincide. Move the box towards the origin, or use fewer vertices."
+        )
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, dim)
     origins = np.arange(len(points)).reshape(counts)[(slice(-1),) * dim].ravel()
     strides = [math.prod(counts[axis + 1 :]) for axis in range(dim)]

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from htvopt._arrays import Floats, Sparse, as_count, as_points, scale_rows, sparse_rows
-from htvopt.geometry import Mesh
 from htvopt.geometry.clipping import clip_boxes, split_segments
+from htvopt.geometry.mesh import Mesh, check_mesh
 from htvopt.operators.pointwise import locate_inside, sample
 
 _NODES_AT_ONCE = 500_000
@@ -59,6 +59,7 @@ def box_average(mesh: Mesh, lower: ArrayLike, upper: ArrayLike, *, order: int = 
 def _paired(
     mesh: Mesh, first: ArrayLike, second: ArrayLike, first_name: str, second_name: str
 ) -> tuple[Floats, Floats]:
+    check_mesh(mesh)
     a, b = as_points(first, first_name, mesh.dim), as_points(second, second_name, mesh.dim)
     if len(a) != len(b) or len(a) == 0:
         raise ValueError(

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from htvopt._arrays import Floats, Indices, Sparse, as_points, sparse_rows
-from htvopt.geometry import Mesh
+from htvopt.geometry.mesh import Mesh, check_mesh
 
 
 def sample(mesh: Mesh, X: ArrayLike) -> Sparse:
@@ -15,6 +15,7 @@ def sample(mesh: Mesh, X: ArrayLike) -> Sparse:
     array([[0.75, 0.25, 0.  ],
            [0.  , 0.  , 1.  ]])
     """
+    check_mesh(mesh)
     simplex, weights = locate_inside(mesh, as_points(X, "X", mesh.dim), "X")
     return sparse_rows(mesh.simplices[simplex], weights, len(mesh.points))
 
@@ -29,6 +30,7 @@ def derivative(mesh: Mesh, X: ArrayLike, direction: ArrayLike) -> Sparse:
     >>> ho.operators.derivative(ho.Mesh([0.0, 1.0, 3.0]), [2.0], [1.0]).toarray()
     array([[ 0. , -0.5,  0.5]])
     """
+    check_mesh(mesh)
     points = as_points(X, "X", mesh.dim)
     directions = as_points(direction, "direction", mesh.dim)
     if len(directions) not in (1, len(points)):
@@ -59,6 +61,7 @@ def gradient(mesh: Mesh) -> Sparse:
     >>> ho.operators.gradient(ho.Mesh([[0, 0], [1, 0], [0, 2]])) @ [0.0, 3.0, 1.0]
     array([3. , 0.5])
     """
+    check_mesh(mesh)
     entries = mesh._cells.gradients.transpose(0, 2, 1).reshape(-1, mesh.dim + 1)
     return sparse_rows(np.repeat(mesh.simplices, mesh.dim, axis=0), entries, len(mesh.points))
 

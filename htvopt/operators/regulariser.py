@@ -14,7 +14,7 @@ from htvopt._arrays import (
     scale_rows,
     sparse_rows,
 )
-from htvopt.geometry import Mesh
+from htvopt.geometry.mesh import Mesh, check_mesh
 
 
 def htv(mesh: Mesh, *, weights: ArrayLike | None = None, cap: float | None = None) -> Sparse:
@@ -38,13 +38,14 @@ def htv(mesh: Mesh, *, weights: ArrayLike | None = None, cap: float | None = Non
     array([[ 1., -2.,  1.,  0.],
            [ 0.,  1., -3.,  2.]])
     """
+    check_mesh(mesh)
     cells = mesh._cells
     facets = cells.interior()
     twins = cells.twins.ravel()[facets]
-    rows = _crease_rows(
+    columns, entries = _crease_rows(
         mesh._points, cells.simplices, cells.gradients, cells.volumes, facets, twins
     )
-    L = sparse_rows(*rows, len(mesh.points))
+    L = sparse_rows(columns, entries, len(mesh.points))
     if cap is not None:
         cap = as_nonnegative(cap, "cap", strict=True)
         if len(facets):
