@@ -1,0 +1,63 @@
+"""Infeasible and unbounded problems say so, and their near misses are solved."""
+
+import numpy as np
+import pytest
+
+import htvopt as ho
+from htvopt import constraints, losses
+
+MESH = ho.Mesh.regular([0, 0], [1, 1], 5)
+PROBLEM = ho.Problem(np.sin(np.arange(25)), L=ho.operators.htv(MESH), lam=0.1)
+SEPARABLE = np.where(MESH.points[:, 0] > 0.4, 1, -1)
+DROP = constraints.equal(ho.operators.sample(MESH, [[0.1, 0.5], [0.9, 0.5]]), [1, 0])
+
+
+@pytest.mark.parametrize("solver", ["auto", "interior_point", "clarabel"])
+@pytest.mark.parametrize(
+    "stated",
+    [
+        [constraints.bounds(lower=1), constraints.bounds(upper=0)],
+        [constraints.equal(np.ones((2, 25)), [0, 1])],
+        [constraints.equal(np.zeros((1, 25)), 1)],
+        [DROP, constraints.monotone(MESH, 0)],
+        [DROP, constraints.bounds(0, 0.99)],
+    ],
+)
+def test_contradictions_raise(solver, stated):
+    with pytest.raises(ho.InfeasibleError, match=r"infeasible.*Relax or drop"):
+        PROBLEM.replace(constraints=stated).solve(solver)
+
+
+def test_a_lipschitz_bound_just_too_tight_raises_and_one_just_wide_enough_does_not():
+    with pytest.raises(ho.InfeasibleError, match="lipschitz"):
+        PROBLEM.replace(constraints=[DROP, constraints.lipschitz(MESH, 1.24)]).solve()
+    assert PROBLEM.replace(constraints=[DROP, constraints.lipschitz(MESH, 1.26)]).solve().converged
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"y": SEPARABLE, "loss": losses.Logistic()}, "separable"),
+        ({"y": np.ones(25), "loss": losses.Logistic()}, "separable"),
+        ({"y": (-1) ** np.arange(25), "loss": losses.Logistic(), "lam": 0}, "positive lam"),
+        ({"y": np.zeros(25), "loss": losses.Poisson()}, "counts are zero"),
+        ({"loss": losses.Custom(lambda p, y: p - y)}, "falls without limit"),
+    ],
+)
+def test_unbounded_problems_raise_and_bounds_cure_them(changes, message):
+    problem = PROBLEM.replace(**changes)
+    with pytest.raises(ho.UnboundedError, match=message):
+        problem.solve()
+    c = problem.replace(constraints=[constraints.bounds(-3, 3)]).solve().c
+    assert np.abs(c).max() == pytest.approx(3, abs=1e-3)
+
+
+def test_separable_classes_have_a_hinge_minimiser():
+    solution = PROBLEM.replace(y=SEPARABLE, loss=losses.Hinge()).solve()
+    assert (SEPARABLE * solution.c).min() >= 1 - 1e-6
+    assert solution.objective == pytest.approx(0, abs=1e-8)
+
+
+def test_one_central_count_bounds_a_poisson_fit():
+    c = PROBLEM.replace(y=np.eye(25)[12], loss=losses.Poisson()).solve().c
+    assert np.exp(c).sum() == pytest.approx(1, abs=1e-3)

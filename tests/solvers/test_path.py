@@ -1,0 +1,85 @@
+"""Paths of lam, and the lam at which they end."""
+
+import numpy as np
+import pytest
+from scipy.linalg import null_space
+from scipy.optimize import linprog
+
+LAMS = [0.1, 0.001, 0.0, 0.03, 0.001, 0.01, 0.003, 5.0]
+
+
+@pytest.mark.parametrize(
+    ("solver", "case"),
+    [
+        *((solver, ()) for solver in ("auto", "fista", "interior_point", "clarabel")),
+        ("auto", ("quantile", "bounds", "sampled")),
+        ("auto", ("huber", "monotone", "sampled")),
+        ("auto", ("poisson", "bounds")),
+    ],
+)
+def test_path_matches_separate_solves_in_the_order_given(solved_by_hand, solver, case):
+    problem = solved_by_hand(*case)[0]
+    path = problem.path(LAMS, solver)
+    assert [solution.lam for solution in path] == LAMS
+    expected = [problem.replace(lam=lam).solve().objective for lam in LAMS]
+    assert [each.objective for each in path] == pytest.approx(expected, rel=2e-6, abs=1e-10)
+
+
+def test_path_takes_fewer_iterations_than_separate_solves(denoising):
+    problem, lams = denoising(200)[0], np.geomspace(1e-3, 1e-1, 20)
+    cold = sum(problem.replace(lam=lam).solve("interior_point").iterations for lam in lams)
+    assert sum(each.iterations for each in problem.path(lams, "interior_point")) < 0.8 * cold
+
+
+def test_empty_and_bad_paths(denoising):
+    problem = denoising()[0]
+    assert problem.path([]) == []
+    with pytest.raises(ValueError, match="lams must be non-negative"):
+        problem.path([1, -1])
+    with pytest.raises(ValueError, match="lams contains NaN"):
+        problem.path([np.nan])
+
+
+@pytest.mark.parametrize("design", ["identity", "sampled", "generic"])
+@pytest.mark.parametrize("seed", range(3))
+def test_lam_max_solves_its_linear_programme(solved_by_hand, design, seed):
+    problem = solved_by_hand("squared", "free", design, seed)[0]
+    L, H, root = problem.L.toarray(), problem.H.toarray(), np.sqrt(problem.weights)
+    flat = H @ null_space(L)
+    fit = flat @ np.linalg.lstsq(root[:, None] * flat, root * problem.y)[0]
+    m, n = L.shape
+    least = linprog(
+        np.eye(m + 1)[m],
+        A_ub=np.column_stack([np.vstack([np.eye(m), -np.eye(m)]), -np.ones(2 * m)]),
+        b_ub=np.zeros(2 * m),
+        A_eq=np.column_stack([L.T, np.zeros(n)]),
+        b_eq=H.T @ (problem.weights * (problem.y - fit)),
+        bounds=(None, None),
+    )
+    assert problem.lam_max() == pytest.approx(least.fun, rel=1e-5)
+
+
+def test_fit_is_affine_just_above_lam_max_and_not_below(denoising):
+    problem = denoising(200)[0]
+    below, above = problem.path(problem.lam_max() * np.array([0.95, 1.05]), tol=1e-9)
+    assert np.abs(problem.L @ above.c).sum() < 1e-6
+    assert np.abs(problem.L @ below.c).sum() > 1e-3
+
+
+@pytest.mark.parametrize("factor", [1e-8, 1e8])
+def test_lam_max_is_proportional_to_y(denoising, factor):
+    problem = denoising()[0]
+    scaled = problem.replace(y=factor * problem.y).lam_max()
+    assert scaled / factor == pytest.approx(problem.lam_max(), rel=1e-5)
+
+
+def test_lam_max_of_affine_data_is_zero(denoising):
+    problem, X = denoising()
+    for y in (np.zeros(60), np.full(60, 3.0), X @ [1, 2]):
+        assert problem.replace(y=y).lam_max() == pytest.approx(0, abs=1e-10)
+
+
+@pytest.mark.parametrize("case", [("huber",), ("squared", "bounds")])
+def test_lam_max_needs_plain_least_squares(solved_by_hand, case):
+    with pytest.raises(ValueError, match="squared loss without constraints"):
+        solved_by_hand(*case)[0].lam_max()
