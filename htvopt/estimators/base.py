@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from htvopt._archive import PathLike, write_arrays
 from htvopt._arrays import Floats, Mask, as_count, as_floats, as_nonnegative, as_vector, as_weights
 from htvopt.estimators.design import Design, Settings
 from htvopt.estimators.features import Sample
 from htvopt.estimators.loss_names import as_loss
+from htvopt.estimators.state import to_arrays
 from htvopt.function import check_extrapolation
 from htvopt.geometry import Mesh
 from htvopt.losses import Loss, Poisson
@@ -40,6 +42,23 @@ class HTVEstimator(RegressorMixin, BaseEstimator):
         """Whether each prediction is an interpolation, and not made by the `extrapolate` rule."""
         points = self._coordinates(X)
         return self.function_.mesh.contains(points)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fitted model to exactly `path`, atomically, as an .npz with no pickle.
+
+        `htvopt.load` reads it back, with all but `problem_`, which holds the training data. A
+        custom loss or a splitter object is left out with a warning; predictions do not need it.
+
+        >>> import pathlib, tempfile
+        >>> import htvopt as ho
+        >>> model = ho.HTVRegressor(lam=0).fit([[0.0], [1.0], [2.0]], [0.0, 2.0, 1.0])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(pathlib.Path(folder, "model.npz"))
+        ...     ho.load(pathlib.Path(folder, "model.npz")).predict([[1.5]])
+        array([1.5])
+        """
+        check_is_fitted(self)
+        write_arrays(path, to_arrays(self))
 
     def _coordinates(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
