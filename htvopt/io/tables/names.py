@@ -8,7 +8,9 @@ from htvopt.io.tables.options import TableError
 _MOST_LISTED = 40
 
 
-def find_name(wanted: str | int, names: Sequence[str], noun: str, label: str) -> int:
+def find_name(
+    wanted: str | int, names: Sequence[str], noun: str, label: str, *, by_number: bool = True
+) -> int:
     """The index of an exact match, else of a loose match, else of a number from 1."""
     matches = []
     if isinstance(wanted, str):
@@ -23,7 +25,7 @@ def find_name(wanted: str | int, names: Sequence[str], noun: str, label: str) ->
             f"Choose one by its number: {_listing(names, matches)}."
         )
     number = str(wanted).strip()
-    if number.isdecimal() and 1 <= int(number) <= len(names):
+    if by_number and number.isdecimal() and 1 <= int(number) <= len(names):
         return int(number) - 1
     raise TableError(
         f"{label} has no {noun} {wanted!r}. Its {noun}s are {_listing(names, range(len(names)))}."

@@ -86,6 +86,10 @@ class Table:
         """The index of the column with this name, or with this number from 1."""
         return find_name(wanted, self.names, "column", self._label)
 
+    def named_column(self, name: str) -> int:
+        """The index of the column with this name, even if the name looks like a number."""
+        return find_name(name, self.names, "column", self._label, by_number=False)
+
     def values(self, columns: Sequence[int]) -> NDArray[np.float64]:
         """These columns as an array of shape (n_rows, len(columns)), NaN where missing."""
         return np.concatenate([chunk.values for chunk in self.chunks(columns)])
