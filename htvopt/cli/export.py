@@ -1,0 +1,41 @@
+"""`htvopt export`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from htvopt.cli import flags, outputs
+
+SUMMARY = "write a model's mesh and values for ParaView, MeshLab or Blender"
+EXAMPLES = """\
+  htvopt export model.npz -o surface.ply
+  htvopt export model.npz -o mesh.vtu
+"""
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    flags.add_model(parser)
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        type=Path,
+        required=True,
+        help="a .vtu file for 1 to 3 features, or a .ply or .obj file for 2",
+    )
+
+
+def run(arguments: Namespace) -> int:
+    outputs.check_output(arguments.output, arguments.model)
+    file_format = outputs.format_of(arguments.output, ("vtu", "ply", "obj"))
+
+    import numpy as np
+
+    from htvopt.cli import inputs
+    from htvopt.io.meshes import write_mesh
+
+    model, _ = inputs.read_model(arguments)
+    function = model.function_
+    predictions = np.exp(function.values) if model._log_link else function.values
+    with outputs.writing(arguments.output) as draft:
+        write_mesh(draft, file_format, function.mesh, predictions)
+    return 0

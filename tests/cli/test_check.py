@@ -1,0 +1,24 @@
+import re
+
+import pytest
+
+import htvopt as ho
+
+CHECK = "check survey.csv --target depth"
+
+
+def test_it_checks_the_problem_that_fit_solves(htvopt, survey):
+    out = htvopt(f"{CHECK} --lam 0.2").out
+    optimum = ho.HTVRegressor(0.2).fit(survey[:, :2], survey[:, 2]).solution_.objective
+    for solver in ("fista", "CLARABEL"):
+        assert float(re.search(rf"{solver} +(\S+)", out)[1]) == pytest.approx(optimum, rel=1e-5)
+    assert out.splitlines()[-1].startswith("AGREE")
+
+
+def test_no_agreement_is_exit_status_1(htvopt, survey, two_iterations):
+    result = htvopt(f"{CHECK} --solvers interior_point,clarabel", status=1)
+    assert "NO AGREEMENT" in result.out
+
+
+def test_one_solver_is_a_mistake(refused, survey):
+    assert "--solvers must list at least two" in refused(f"{CHECK} --solvers fista")
