@@ -27,7 +27,7 @@ def as_floats(values: Any, name: str, *, allow_infinite: bool = False) -> Floats
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; drop or fill them first.")
     try:
-        if np.iscomplexobj(values):
+        if np.iscomplexobj(np.asarray(values)):
             raise TypeError("it is complex")
         array = np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:

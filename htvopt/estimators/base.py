@@ -1,6 +1,7 @@
 """What both regressors share: checking data and parameters, the final fit, and prediction."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,6 @@ from htvopt.losses import Loss, Poisson
 
 class HTVEstimator(RegressorMixin, BaseEstimator):
     loss: str | Loss
-    grid: int | Mesh | None
     monotonic_cst: ArrayLike | Mapping[str, int] | None
     metric: str | ArrayLike
     cap: float | None
@@ -67,11 +67,20 @@ class HTVEstimator(RegressorMixin, BaseEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "function_")
 
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """A fit that fails leaves the earlier model whole."""
+        before = dict(self.__dict__)
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+
     def _check(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, grid: Any
     ) -> tuple[Sample, Settings]:
         """All the rows, including any of zero weight, and the checked parameters."""
-        vars(self).pop("function_", None)  # a failed fit must not leave half of two models
         points, target = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         if sample_weight is not None and np.isscalar(sample_weight):
             sample_weight = np.full(len(target), sample_weight)
@@ -83,7 +92,6 @@ class HTVEstimator(RegressorMixin, BaseEstimator):
             raise ValueError(
                 f'duplicates must be "weighted" or "average", not {self.duplicates!r}.'
             )
-        grid = self.grid
         if isinstance(grid, Mesh):
             if grid.dim != points.shape[1]:
                 raise ValueError(f"grid has d = {grid.dim}, but X has {points.shape[1]} features.")

@@ -20,9 +20,10 @@ from htvopt.estimators.grid import LEAST_LATTICE
 from htvopt.estimators.metric_search import propose_metric
 from htvopt.geometry import Mesh
 from htvopt.geometry.size import MAX_SIMPLICES
-from htvopt.losses import Loss
+from htvopt.losses import Loss, Squared
 
-_FOLD_TOL = 1e-3  # a tighter gap in the folds costs time and does not move the choice
+# The gap in the folds. Only for the squared loss does a loose gap keep the fit close too.
+_SQUARED_FOLD_TOL, _FOLD_TOL = 1e-3, 1e-5
 _MOST_LATTICE = {2: 30_000, 3: 4_000}  # vertices, by d; more would dominate the time
 
 
@@ -109,7 +110,15 @@ class HTVRegressorCV(HTVEstimator):
         groups: ArrayLike | None = None,
     ) -> Self:
         """Cross-validate and refit. `groups` goes to the splitter, such as `GroupKFold`."""
-        rows, settings = self._check(X, y, sample_weight)
+        with self._all_or_nothing():
+            self._fit(X, y, sample_weight, groups)
+        return self
+
+    def _fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, groups: ArrayLike | None
+    ) -> None:
+        auto_grid = isinstance(self.grid, str) and self.grid == "auto"
+        rows, settings = self._check(X, y, sample_weight, None if auto_grid else self.grid)
         lams = self._checked_lams()
         sample = rows.take(np.flatnonzero(rows.weights))
         folds = self._folds(rows, groups)
@@ -124,7 +133,7 @@ class HTVRegressorCV(HTVEstimator):
         best = trial(np.ones(self.n_features_in_) if learn else self._fixed_metric(), settings.grid)
         support = best.design.support
         lattice = min(2 * best.design.n_distinct, _MOST_LATTICE.get(len(support), 0))
-        automatic = isinstance(self.grid, str) and not isinstance(lams, np.ndarray)
+        automatic = auto_grid and not isinstance(lams, np.ndarray)
         if automatic and lattice >= LEAST_LATTICE.get(len(support), np.inf):
             best = min(best, trial(best.metric, lattice), key=_least_loss)
         if learn and len(support) > 1:
@@ -139,7 +148,6 @@ class HTVRegressorCV(HTVEstimator):
         self.lam_, self.lams_, self.cv_scores_ = lam, best.lams, best.scores
         self.grid_ = best.design.settings.grid
         self._finish(best.design, lam, best.metric, settings.loss)
-        return self
 
     def _checked_lams(self) -> Floats | int | None:
         if self.lams is None or isinstance(self.lams, Integral):
@@ -176,7 +184,8 @@ class HTVRegressorCV(HTVEstimator):
         metric: Floats,
         lams: Floats,
     ) -> Floats:
-        tol = max(as_nonnegative(self.tol, "tol", strict=True), _FOLD_TOL)
+        loosest = _SQUARED_FOLD_TOL if isinstance(settings.loss, Squared) else _FOLD_TOL
+        tol = max(as_nonnegative(self.tol, "tol", strict=True), loosest)
         shared = settings, metric, lams, self.solver, tol, self.lams is None
         curves = Parallel(n_jobs=self.n_jobs, return_as="generator")(
             delayed(validation_losses)(rows.take(train), rows.take(test), *shared)

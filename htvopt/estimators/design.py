@@ -9,7 +9,7 @@ from htvopt import constraints, operators
 from htvopt._arrays import Floats, Indices, Sparse, sparse_rows
 from htvopt._errors import MeshTooLargeError
 from htvopt.estimators.features import Sample, distinct_rows, independent_columns, moments
-from htvopt.estimators.grid import spread_vertices
+from htvopt.estimators.grid import spread_mesh
 from htvopt.function import CPWL
 from htvopt.geometry import Mesh
 from htvopt.losses import Loss, Squared, _PiecewiseQuadratic
@@ -74,7 +74,8 @@ class Design:
             rules = [
                 constraints.monotone(self.mesh, k, signs[k] > 0) for k in np.flatnonzero(signs)
             ]
-        L = operators.htv(self.mesh, cap=settings.cap)
+        # On a line no simplex is thin, and a cap would only make kinks cheap between close points.
+        L = operators.htv(self.mesh, cap=settings.cap if self.mesh.dim > 1 else None)
         self.problem = Problem(y, L, H=H, loss=loss, weights=weights, constraints=rules)
 
     def function(self, c: Floats) -> CPWL:
@@ -90,20 +91,19 @@ class Design:
             self._vertices = grid.points
             self.mesh = Mesh._trusted(self._standardise(grid.points), grid.simplices)
             return operators.sample(grid, points)
-        spread = None if grid is None else spread_vertices(standard, grid)
-        vertices = standard if spread is None else spread
-        self._vertices = points if spread is None else self._mean + spread / self._scale
         try:
-            self.mesh = Mesh(vertices, max_simplices=limit)
+            spread = None if grid is None else spread_mesh(standard, grid, limit)
+            self.mesh = spread or Mesh(standard, max_simplices=limit)
         except MeshTooLargeError:
-            n, dim = vertices.shape
+            n, dim = min(grid or len(points), 2 * len(points)), points.shape[1]
             modest = max(min(int(_MODEST_GRID[dim - 1] * min(limit / 4e5, 1)), n // 2), dim + 1)
             raise MeshTooLargeError(
                 f"{n:,} vertices in {dim} features would make more than max_simplices={limit:,} "
                 f"simplices. Set grid={modest}, which fits all rows on that many vertices, or "
                 "use fewer features."
             ) from None
-        return None if spread is None else operators.sample(self.mesh, standard)
+        self._vertices = points if spread is None else self._mean + spread.points / self._scale
+        return None if spread is None else operators.sample(spread, standard)
 
     def _standardise(self, X: Floats) -> Floats:
         return (X - self._mean) * self._scale

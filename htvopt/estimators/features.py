@@ -27,6 +27,9 @@ class Sample(NamedTuple):
 def moments(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The weighted mean and standard deviation; the latter is 1 where only rounding varies."""
     mean = values[0] + np.average(values - values[0], axis=0, weights=weights)
+    size = np.abs(values - mean).max(axis=0)
+    if np.any((size > 1e100) | ((size > 0) & (size < 1e-100))):
+        raise ValueError("X or y varies on a scale beyond 1e-100 to 1e100; change its units.")
     deviation = np.sqrt(np.average((values - mean) ** 2, axis=0, weights=weights))
     return mean, np.where(deviation > 1e-14 * np.abs(mean), deviation, 1.0)
 

@@ -10,7 +10,7 @@ from htvopt.estimators.features import Sample
 from htvopt.losses import Poisson
 
 # The range, in units of the lam at which the penalty's pull on a vertex matches the data's.
-_LOWEST, _HIGHEST = 2e-3, 10.0
+_LOWEST, _HIGHEST = 2e-3, 30.0
 _LARGE = 20_000  # non-zeros of L from which a fold may stop climbing
 _STRIDE = 3
 _PAST_BEST = 1.2

@@ -8,14 +8,15 @@ from numba import njit
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from htvopt._arrays import Floats, Indices
-from htvopt.estimators.lattice import lattice_vertices
+from htvopt.estimators.lattice import lattice_mesh
+from htvopt.geometry import Mesh
 
 _POOL = 200_000  # the interior vertices are chosen among this many points, or 10 for each
 # The fewest vertices for a lattice, by d. With fewer, or in higher d, most would lie outside.
 LEAST_LATTICE = {2: 40, 3: 150}
 
 
-def spread_vertices(points: Floats, count: int) -> Floats | None:
+def spread_mesh(points: Floats, count: int, max_simplices: int) -> Mesh | None:
     """`count` vertices for distinct points in sorted order; None if the points themselves will do.
 
     A lattice has at most two vertices for each point. Without one, an enclosure comes first, and
@@ -23,7 +24,7 @@ def spread_vertices(points: Floats, count: int) -> Floats | None:
     """
     n, dim = points.shape
     if min(count, 2 * n) >= LEAST_LATTICE.get(dim, np.inf):
-        return lattice_vertices(points, min(count, 2 * n))
+        return lattice_mesh(points, min(count, 2 * n), max_simplices)
     if count >= n:
         return None
     if count <= dim:
@@ -32,7 +33,8 @@ def spread_vertices(points: Floats, count: int) -> Floats | None:
     size = min(n, max(_POOL, 10 * count))
     pool = points[np.sort(np.random.default_rng(0).choice(n, size, replace=False))]
     distances = KDTree(enclosure).query(pool)[0]
-    return np.vstack([enclosure, pool[_farthest(pool, distances**2, count - len(enclosure))]])
+    inside = pool[_farthest(pool, distances**2, count - len(enclosure))]
+    return Mesh(np.vstack([enclosure, inside]), max_simplices=max_simplices)
 
 
 def _enclosure(points: Floats, count: int) -> Floats:

@@ -10,11 +10,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from htvopt._arrays import Floats, Indices
+from htvopt.geometry import Mesh
 
 _POOL = 100_000  # points on which the spacing is first sought
 
 
-def lattice_vertices(points: Floats, count: int) -> Floats:
+def lattice_mesh(points: Floats, count: int, max_simplices: int) -> Mesh:
     """`count` lattice points: the corners of every simplex that holds data, then their neighbours.
 
     `count` is at most twice the number of points. The finer the lattice is beside the data, the
@@ -44,11 +45,13 @@ def lattice_vertices(points: Floats, count: int) -> Floats:
         ring = around[first[first >= len(nodes)] - len(nodes)]
         distances = tree.query((origin + coarse * ring) @ basis)[0]
         nodes = np.vstack([nodes, ring[np.argsort(distances, kind="stable")[: count - len(nodes)]]])
-    return (origin + coarse * nodes) @ basis
+    # Triangulated before scaling, so that rounding in the data cannot decide ties at the rim.
+    simplices = Mesh(nodes @ basis, max_simplices=max_simplices).simplices
+    return Mesh._trusted((origin + coarse * nodes) @ basis, simplices)
 
 
 def _corners(skewed: Floats) -> Indices:
-    """In lattice coordinates a simplex runs from floor(x) along the axes, largest fraction first."""
+    """The simplex of x runs from floor(x) along the lattice's axes, largest fraction first."""
     floor = np.floor(skewed).astype(np.intp)
     rank = np.argsort(np.argsort(floor - skewed, axis=1), axis=1)
     corners = np.vstack([floor + (rank < k) for k in range(skewed.shape[1] + 1)])

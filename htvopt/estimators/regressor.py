@@ -32,7 +32,8 @@ class HTVRegressor(HTVEstimator):
             It holds inside the hull.
         metric: "standard", or a factor for each standardised feature. A larger factor makes the
             simplices narrower along that feature.
-        cap: The limit on the rows of thin simplices; see `operators.htv`. None is the exact HTV.
+        cap: The limit on the rows of thin simplices; see `operators.htv`. None is the exact HTV,
+            which is always used in d = 1.
         extrapolate: "linear", "project", "nearest" or "nan"; see `CPWL`.
         duplicates: For the squared loss, equal rows become their mean. "weighted" gives it their
             total weight, which changes nothing; "average" gives it weight 1, as the paper does.
@@ -87,8 +88,9 @@ class HTVRegressor(HTVEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Triangulate and solve. A row of weight k counts as k equal rows."""
         lam = as_nonnegative(self.lam, "lam")
-        sample, settings = self._check(X, y, sample_weight)
-        metric = self._fixed_metric()
-        design = Design(sample.take(np.flatnonzero(sample.weights)), settings, metric)
-        self._finish(design, lam, metric, settings.loss)
+        with self._all_or_nothing():
+            sample, settings = self._check(X, y, sample_weight, self.grid)
+            metric = self._fixed_metric()
+            design = Design(sample.take(np.flatnonzero(sample.weights)), settings, metric)
+            self._finish(design, lam, metric, settings.loss)
         return self

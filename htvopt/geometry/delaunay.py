@@ -73,9 +73,11 @@ def _search(
         except QhullError:
             culprits = order
             continue
-        whole, slivers = _drop_flat(points, simplices, frame)
-        rounded = rounded or _rounding_made(slivers, points)
-        cells, slivers = _peel(whole, slivers) if rounded else (whole, slivers)
+        whole, thicknesses = _drop_flat(points, simplices, frame)
+        slivers = _slivers(points, whole, thicknesses, frame)
+        rounded = rounded or _rounding_made(slivers, thicknesses)
+        peel = rounded or (slivers.any() and _is_single_precision(points))
+        cells, slivers = _peel(whole, slivers) if peel else (whole, slivers)
         culprits = _defective_points(points, cells, frame)
         if len(culprits) == 0:
             sound = cells
@@ -113,14 +115,19 @@ def _lower_hull(base: Floats, heights: Floats, order: Indices) -> Indices:
     return order[simplices[np.argsort(simplices[:, 0] * n + simplices[:, 1], kind="stable")]]
 
 
-def _drop_flat(points: Floats, simplices: Indices, frame: Frame) -> tuple[Cells, Mask]:
-    """The simplices with volume, and which are slivers. Flat ones come from upright hull facets."""
+def _drop_flat(points: Floats, simplices: Indices, frame: Frame) -> tuple[Cells, Floats]:
+    """The simplices with volume, and their thickness. Flat ones come from upright hull facets."""
     gradients, volumes = measure(points, simplices)
     heights = thickness(gradients, frame)
     solid = heights > 0
     if not solid.all():
         simplices, gradients = simplices[solid], gradients[solid]
         volumes, heights = volumes[solid], heights[solid]
+    return Cells(simplices, gradients, volumes, match_facets(simplices)), heights
+
+
+def _slivers(points: Floats, cells: Cells, heights: Floats, frame: Frame) -> Mask:
+    simplices, gradients = cells.simplices, cells.gradients
     slivers = heights < _SLIVER_HEIGHT
     if slivers.any():
         corners = frame.whiten(points[simplices[slivers]])
@@ -132,7 +139,7 @@ def _drop_flat(points: Floats, simplices: Indices, frame: Frame) -> tuple[Cells,
         least = 1 / np.linalg.norm(gradients[slivers] * units, axis=2).max(axis=1)
         shortest = _shortest_edges(points[simplices[slivers]] / units)
         slivers[slivers] = least < 10 * np.minimum(_SLIVER_HEIGHT, _SLIVER_ASPECT * shortest)
-    return Cells(simplices, gradients, volumes, match_facets(simplices)), slivers
+    return slivers
 
 
 def _shortest_edges(corners: Floats) -> Floats:
@@ -140,12 +147,18 @@ def _shortest_edges(corners: Floats) -> Floats:
     return np.linalg.norm(corners[:, first] - corners[:, second], axis=2).min(axis=1)
 
 
-def _rounding_made(slivers: Mask, points: Floats) -> bool:
-    """Whether the slivers come from coplanar points that were rounded, and not from chance."""
+def _rounding_made(slivers: Mask, heights: Floats) -> bool:
+    """Whether the slivers come from coplanar points that were rounded, and not from chance.
+
+    Chance makes many more simplices that are nearly slivers than slivers; rounding leaves a gap.
+    """
+    nearly = np.sum((heights >= _SLIVER_HEIGHT) & (heights < 10 * _SLIVER_HEIGHT))
+    return bool(slivers.sum() > 2 + max(_CHANCE_SLIVERS * len(slivers), nearly / 2))
+
+
+def _is_single_precision(points: Floats) -> bool:
     with np.errstate(over="ignore"):
-        single_precision = np.array_equal(points, points.astype(np.float32))
-    by_chance = 0 if single_precision else 2 + _CHANCE_SLIVERS * len(slivers)
-    return bool(slivers.sum() > by_chance)
+        return np.array_equal(points, points.astype(np.float32))
 
 
 def _peel(cells: Cells, slivers: Mask) -> tuple[Cells, Mask]:

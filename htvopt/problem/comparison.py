@@ -94,8 +94,10 @@ def crosscheck(
     (True, ['fista', 'interior_point', 'CLARABEL', 'SCS', 'OSQP'])
     """
     model, limits = problem._model, Limits(tol, max_iter, time_limit, progress)
-    if solvers is not None and (isinstance(solvers, str) or len(solvers) < 2):
-        raise ValueError(f"solvers must list at least two names to compare, not {solvers!r}.")
+    if solvers is not None and (
+        isinstance(solvers, str) or len({str(s).lower() for s in solvers}) < 2
+    ):
+        raise ValueError(f"solvers must list at least two different names, not {solvers!r}.")
     runs = []
     for name in solvers or _line_up(model):
         began = time.perf_counter()

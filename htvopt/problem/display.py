@@ -35,9 +35,8 @@ def as_latex(model: Model, lam: float) -> str:
         prediction = "c_m" if term.is_identity else f"(H{mark} c)_m"
         sums.append(rf"\sum_{{m=1}}^{{{len(term.y)}}} {weight}E{mark}({prediction}, y{mark}_m)")
         definitions.append(f"E{mark}(p, y) = {term.loss._formula()[1]}")
-    definitions.append(
-        rf"\lambda = \text{{{lam:g}}}, \quad L \in \mathbb{{R}}^{{{model.L.shape[0]} \times {model.n}}}"
-    )
+    shape = rf"{model.L.shape[0]} \times {model.n}"
+    definitions.append(rf"\lambda = \text{{{lam:g}}}, \quad L \in \mathbb{{R}}^{{{shape}}}")
     sections = {
         rf"\min_{{c \in \mathbb{{R}}^{{{model.n}}}}}": [" + ".join([*sums, r"\lambda \|L c\|_1"])],
         r"\text{subject to}": [constraint._latex for constraint in model.constraints],

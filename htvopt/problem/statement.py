@@ -9,12 +9,20 @@ from typing import TYPE_CHECKING, Any, Self
 from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
-from htvopt._arrays import Floats, MatrixLike, Sparse, as_nonnegative, as_sparse, as_vector
+from htvopt._arrays import (
+    Floats,
+    MatrixLike,
+    Sparse,
+    as_nonnegative,
+    as_sparse,
+    as_vector,
+    read_only,
+)
 from htvopt._errors import ConvergenceWarning
 from htvopt.constraints import Constraint
 from htvopt.losses import Loss, Squared
 from htvopt.problem import display
-from htvopt.problem.terms import frozen, make_term
+from htvopt.problem.terms import make_term
 from htvopt.solvers import Solution
 from htvopt.solvers.base import Solver
 from htvopt.solvers.cvxpy_form import declarative
@@ -60,9 +68,10 @@ class Problem:
         weights: ArrayLike | None = None,
         constraints: Iterable[Constraint] = (),
     ) -> None:
-        penalty = frozen(as_sparse(L, "L"))
+        penalty = as_sparse(L, "L")
         n = penalty.shape[1]
         self._lam = as_nonnegative(lam, "lam")
+        self._y = as_vector(y, "y")
         self._given_H = H is not None
         self._constraints = _as_constraints(constraints)
         sized = tuple(constraint._for_size(n) for constraint in self._constraints)
@@ -71,12 +80,12 @@ class Problem:
     @property
     def y(self) -> Floats:
         """The observations."""
-        return self._model.terms[0].y
+        return read_only(self._y.view())
 
     @property
     def L(self) -> Sparse:
-        """The penalty matrix."""
-        return self._model.L
+        """A copy of the penalty matrix."""
+        return self._model.L.copy()
 
     @property
     def lam(self) -> float:
@@ -85,8 +94,8 @@ class Problem:
 
     @property
     def H(self) -> Sparse | None:
-        """The forward map, or None for the identity."""
-        return self._model.terms[0].H if self._given_H else None
+        """A copy of the forward map, or None for the identity."""
+        return self._model.terms[0].H.copy() if self._given_H else None
 
     @property
     def loss(self) -> Loss:
@@ -96,7 +105,7 @@ class Problem:
     @property
     def weights(self) -> Floats:
         """The weight of each observation."""
-        return self._model.terms[0].weights
+        return read_only(self._model.terms[0].weights.view())
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
@@ -203,7 +212,10 @@ class Problem:
         limits = Limits(tol, max_iter, time_limit, progress)
         engine = make_solver(solver, self._model)
         if warm_start is not None:
-            if not isinstance(warm_start, Solution) or len(warm_start.dual) != self.L.shape[0]:
+            if (
+                not isinstance(warm_start, Solution)
+                or len(warm_start.dual) != self._model.L.shape[0]
+            ):
                 raise ValueError("warm_start must be a Solution of a problem with the same L.")
             engine.start_from(warm_start)
         return _run(engine, self.lam, limits)

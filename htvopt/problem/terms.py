@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from htvopt._arrays import Floats, MatrixLike, Sparse, as_sparse, as_vector, as_weights, read_only
+from htvopt._arrays import Floats, MatrixLike, as_sparse, as_vector, as_weights
 from htvopt._lazy import cvxpy as cp
 from htvopt.losses import Loss, _Conjugate
 from htvopt.solvers.model import Term
@@ -13,7 +13,7 @@ from htvopt.solvers.model import Term
 def make_term(
     y: ArrayLike, H: MatrixLike | None, loss: Loss, weights: ArrayLike | None, n: int
 ) -> Term:
-    values = read_only(as_vector(y, "y"))
+    values = as_vector(y, "y")
     if len(values) == 0:
         raise ValueError("y is empty; pass at least one observation.")
     if H is None and len(values) != n:
@@ -27,16 +27,13 @@ def make_term(
             f"H must have shape {(len(values), n)}, a row for each entry of y and a column for "
             f"each column of L, but has shape {forward.shape}."
         )
-    factors = read_only(as_weights(weights, "weights", len(values), "entry of y"))
+    factors = as_weights(weights, "weights", len(values), "entry of y")
     if not factors.any():
         raise ValueError("weights are all zero; at least one must be positive.")
     _check_loss(loss, values)
-    return Term(values, frozen(forward), loss, factors)
-
-
-def frozen(matrix: Sparse) -> Sparse:
-    read_only(matrix.data)
-    return matrix
+    # Masked observations often hold a wild filler, which would upset every scale.
+    values[factors == 0] = values[np.argmax(factors)]
+    return Term(values, forward, loss, factors)
 
 
 def _check_loss(loss: Loss, y: Floats) -> None:

@@ -62,17 +62,15 @@ def right_side(x: Iterate, residual: Floats, D: Floats, change: Floats) -> Float
 
 @_vectorised
 def complete(
-    x: Iterate, du: Floats, Adc: Floats, D: Floats, change: Floats, present: Floats
+    x: Iterate, du: Floats, change: Floats, present: Floats
 ) -> tuple[Floats, float, float]:
-    """Add the response to dc to `du` in place; return dz and the longest steps."""
-    for i in range(len(D)):
-        du[i] += D[i] * Adc[i]
-    dz = np.empty((2, len(D)))
+    """The dz that goes with du, and the longest primal and dual steps."""
+    dz = np.empty(x.z.shape)
     primal = dual = 1e-9
     for side in range(2):
         sign = 1.0 - 2.0 * side
         slack, z, on, wanted, out = x.slack[side], x.z[side], present[side], change[side], dz[side]
-        for i in range(len(D)):
+        for i in range(len(du)):
             growth = sign * on[i] * du[i] / slack[i]
             out[i] = wanted[i] / slack[i] - z[i] * growth
             dual = np.fmax(dual, -growth)

@@ -5,14 +5,15 @@ For multipliers v (losses), u (L) and z (constraints) with r = H'v + L'u + A'z, 
     objective(c) - optimum  <=  (sum of Fenchel-Young gaps)  +  r . (c - c*).
 
 With H = I, v is chosen to make r zero. Otherwise the last term is charged as ||r||_1 times the
-whole range of c, which bounds it unless the minimiser c* is further from c than that.
+whole range of c (more for faint columns), which bounds it unless the minimiser c* is further from
+c than that.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from htvopt._arrays import Floats
+from htvopt._arrays import Floats, Sparse
 from htvopt.constraints import _OnRows
 from htvopt.losses import Hinge, _Conjugate, _PiecewiseQuadratic, _Saturating
 from htvopt.solvers.model import ROUNDING, Model, Term
@@ -20,6 +21,8 @@ from htvopt.solvers.model import ROUNDING, Model, Term
 # A gap relative to an optimum of 0 means nothing. While 0 is the best lower bound, the gap is
 # taken relative to this share of the loss of a constant fit.
 _NEGLIGIBLE = 1e-6
+# Poisson losses can cancel to 0, so the divisor is at least this share of their sizes.
+_CANCELLED = 1e-2
 
 
 class Multipliers(NamedTuple):
@@ -51,7 +54,8 @@ class Certifier:
         )
         self._nonnegative = all(isinstance(t.loss, _PiecewiseQuadratic) for t in model.terms)
         self._allowance = sum(map(_rounding_loss, model.terms))
-        self._negligible = _NEGLIGIBLE * sum(map(_constant_loss, model.terms))
+        self._leverage = _leverage(model)
+        self._negligible = _NEGLIGIBLE * sum(_constant_loss(t, model.unit) for t in model.terms)
 
     def __call__(self, c: Floats, lam: float, multipliers: Multipliers) -> Certificate:
         """Judge a point. With no bound to be had, `error` covers only what can be checked."""
@@ -63,7 +67,7 @@ class Certifier:
         pairs = list(zip(model.terms, predictions, strict=True))
         losses = [term.weighted(term.loss(p, term.y)) for term, p in pairs]
         objective = float(penalty + sum(each.sum() for each in losses))
-        size = float(penalty + sum(np.abs(each).sum() for each in losses))
+        size = max(abs(objective), _CANCELLED * float(sum(np.abs(each).sum() for each in losses)))
         reach = max(np.ptp(c), *(np.abs(p - term.y).max() / term.gain for term, p in pairs))
 
         violation = max((each._violation(c) for each in model.constraints), default=0.0)
@@ -73,7 +77,7 @@ class Certifier:
 
         excess = penalty - np.sum(u * creases)
         if self.can_bound:
-            excess += self._other_gaps(c, u, predictions, multipliers, reach)
+            excess += self._other_gaps(c, lam, u, predictions, multipliers, reach)
         raw = float(excess)
         if self._nonnegative and excess >= objective:
             excess = objective
@@ -90,13 +94,14 @@ class Certifier:
     def size(self, c: Floats, lam: float) -> float:
         """What differences in the objective near c are relative to; never zero."""
         terms = self._model.terms
-        negative = sum(t.weighted(np.minimum(t.loss(t.predict(c), t.y), 0)).sum() for t in terms)
+        sizes = sum(np.abs(t.weighted(t.loss(t.predict(c), t.y))).sum() for t in terms)
         floor = max(self._negligible, self._allowance / _NEGLIGIBLE**2, 1e-300)
-        return float(max(self._model.objective(c, lam) - 2 * negative, floor))
+        return float(max(abs(self._model.objective(c, lam)), _CANCELLED * sizes, floor))
 
     def _other_gaps(
         self,
         c: Floats,
+        lam: float,
         u: Floats,
         predictions: list[Floats],
         multipliers: Multipliers,
@@ -119,7 +124,28 @@ class Certifier:
                 residual = np.where(term.weights > 0, term.weights * (slope - ideal), residual)
             else:
                 residual += term.H.T @ (term.weights * slope)
-        return total + reach * np.abs(residual).sum()
+        return total + reach * np.sum(np.abs(residual) * self._leverage[bool(lam > 0)])
+
+
+def _leverage(model: Model) -> tuple[Floats | float, Floats | float]:
+    """How much further than is typical each value of c may have to move; without and with L.
+
+    A value that enters every matrix only faintly can lie far outside the range of the others.
+    """
+    if model.is_denoising:
+        return 1.0, 1.0
+
+    def strength(matrix: Sparse) -> Floats:
+        sizes = np.zeros(model.n)
+        np.maximum.at(sizes, matrix.indices, np.abs(matrix.data))
+        return sizes / np.median(sizes[sizes > 0]) if sizes.any() else sizes
+
+    observed = np.max([strength(term.H) for term in model.terms], axis=0)
+    without, with_penalty = (
+        1 / np.where(each > 0, np.minimum(each, 1.0), 1.0)
+        for each in (observed, np.maximum(observed, strength(model.L)))
+    )
+    return without, with_penalty
 
 
 def _rounding_loss(term: Term) -> float:
@@ -130,9 +156,11 @@ def _rounding_loss(term: Term) -> float:
     return float(term.weights.sum() * (noise**2 if term.loss._shape(term.y).curvature else noise))
 
 
-def _constant_loss(term: Term) -> float:
+def _constant_loss(term: Term, unit: float) -> float:
     """The loss of a constant fit, as a yardstick for the objective."""
     with np.errstate(all="ignore"):
         level = 0.0 if isinstance(term.loss, Hinge | _Saturating) else np.median(term.y)
+        if np.ptp(term.y) == 0 and level == term.y[0]:
+            level += unit * term.gain
         total = float(np.abs(term.weighted(term.loss(np.full(len(term.y), level), term.y))).sum())
     return total if np.isfinite(total) else 0.0

@@ -3,6 +3,9 @@
 import math
 import warnings
 from collections.abc import Callable
+from concurrent.futures import Future, wait
+from functools import partial
+from threading import Thread
 from typing import Any, NamedTuple
 
 from htvopt._errors import InfeasibleError, UnboundedError
@@ -87,7 +90,7 @@ class CvxpySolver(Solver):
         for _ in range(_ATTEMPTS if self.name in _DIALECTS else 1):
             status = self._call(accuracy, monitor, done)
             monitor.reason = f"{self.name} stopped with the status {status!r}"
-            if status == cp.INFEASIBLE and self._model.constraints:
+            if status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE) and self._model.constraints:
                 raise InfeasibleError(self._model.infeasibility())
             if status == cp.UNBOUNDED:
                 check_bounded(self._model, monitor.lam, None)
@@ -115,10 +118,38 @@ class CvxpySolver(Solver):
             options[self._dialect.max_iter] = max(monitor.max_iter - done, 1)
         if self._dialect.time_limit and math.isfinite(monitor.seconds_left):
             options[self._dialect.time_limit] = max(monitor.seconds_left, 1e-3)
+        problem = self._form.problem
         try:
+            data, chain, inverse = problem.get_problem_data(self.name, solver_opts=options)
+            raw = _interruptibly(partial(chain.solve_via_data, problem, data, True, False, options))
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                self._form.problem.solve(solver=self.name, warm_start=True, **options)
+                problem.unpack_results(raw, chain, inverse)
         except cp.SolverError:
             return "solver_error"
-        return str(self._form.problem.status)
+        return str(problem.status)
+
+
+def _interruptibly(solve: Callable[[], Any]) -> Any:
+    """Run a solver so that Ctrl-C raises at once.
+
+    Some solvers never look for the signal, so they run in a thread that can be left behind. SCS and
+    OSQP catch it themselves, and only mention it in their status.
+    """
+    future: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(solve())
+        except BaseException as error:
+            future.set_exception(error)
+
+    Thread(target=work, daemon=True).start()
+    while not wait([future], timeout=0.2).done:
+        pass
+    raw = future.result()
+    info = raw.get("info") if isinstance(raw, dict) else getattr(raw, "info", None)
+    status = info.get("status") if isinstance(info, dict) else getattr(info, "status", None)
+    if "interrupted" in str(status).lower():
+        raise KeyboardInterrupt
+    return raw

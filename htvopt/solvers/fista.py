@@ -64,7 +64,7 @@ class Fista(Solver):
             edge = np.abs(self._start.dual) >= 0.999 * self._start.lam
             scaled = self._start.dual * (lam / self._start.lam)
             u = np.where(edge | (lam < self._start.lam), scaled, self._start.dual)
-        u_before, t, done, least = u.copy(), 1.0, 0, np.inf
+        u_before, t, done, least = u.copy(), 0.0, 0, np.inf
         while True:
             c = self._y - self._softness * (transposed @ u)
             point = self._certify(c, lam, Multipliers(u))
@@ -120,7 +120,7 @@ def _iterate(
     ahead, c, creases = np.empty(len(u)), np.empty(len(y)), np.empty(len(u))
     for _ in range(count):
         t_next = (1 + np.sqrt(1 + 4 * t * t)) / 2
-        momentum = (t - 1) / t_next  # the paper misprints this factor
+        momentum = max(t - 1, 0.0) / t_next  # the paper misprints this factor
         for i in range(len(u)):
             ahead[i] = u[i] + momentum * (u[i] - u_before[i])
             u_before[i] = u[i]

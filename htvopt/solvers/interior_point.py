@@ -15,6 +15,7 @@ from htvopt._errors import InfeasibleError
 from htvopt.constraints import _Linear
 from htvopt.losses import Hinge, _PiecewiseQuadratic
 from htvopt.solvers import barrier
+from htvopt.solvers.augmented_system import AugmentedSystem
 from htvopt.solvers.barrier import Iterate, Step
 from htvopt.solvers.base import Solver
 from htvopt.solvers.certificate import Certificate
@@ -24,7 +25,7 @@ from htvopt.solvers.normal_equations import NormalEquations
 from htvopt.solvers.rows import Rows
 from htvopt.solvers.trails import Trails
 
-_MAX_ITER = 300
+_MAX_ITER = 500
 _PATIENCE = 20  # iterations without progress that count as a stall
 _CORRECTIONS = 2
 _TO_BOUNDARY = 0.998
@@ -32,6 +33,7 @@ _TO_BOUNDARY = 0.998
 # The limit falls whenever a step turns out inaccurate. The damping that enforces it is proximal:
 # it shortens steps and leaves the optimum where it is.
 _STIFFEST, _SOFTEST = 1e13, 1e3
+_AUGMENTED_COST = 1e8  # of the normal equations, up to which a stall is retried without them
 
 
 class InteriorPoint(Solver):
@@ -76,19 +78,31 @@ class InteriorPoint(Solver):
         self._present = np.isfinite([rows.lower, rows.upper]) * self._live
         self._sides = max(self._present.sum(), 1.0)
         self._system.reset()
-        self._stiffest = _STIFFEST
+        self._iteration = 0
+        self._attempt(self._system, _STIFFEST, monitor)
+        affordable = self._system.cost < max(_AUGMENTED_COST, 500 * self._model.n)
+        if affordable and not (monitor.converged or monitor.at_limit):
+            # Only independent rows can do without damping; others would let u drift.
+            stiffest = _STIFFEST * (1e15 if self._model.L.shape[0] <= self._model.n else 1e4)
+            self._attempt(AugmentedSystem(rows.A, self._norms, self._stiffness), stiffest, monitor)
+
+    def _attempt(
+        self, newton: NormalEquations | AugmentedSystem, stiffest: float, monitor: Monitor
+    ) -> None:
+        self._newton, self._stiffest = newton, stiffest
+        start = self._trails.blend(monitor.lam) if newton is self._system else None
         try:
             with np.errstate(all="ignore"):  # the certificate catches whatever is not finite
-                self._iterate(self._trails.blend(monitor.lam) or self._cold_start(), monitor)
+                self._iterate(start or self._cold_start(), monitor)
         except LinAlgError as error:
             monitor.reason = str(error)
 
     def _iterate(self, x: Iterate, monitor: Monitor) -> None:
         records, idle = np.full(4, np.inf), 0
-        for iteration in range(_MAX_ITER + 1):
+        while True:
             point = self._certify(x.c, monitor.lam, self._rows.multipliers(x.u))
             self._trails.keep(monitor.lam, point.error, x)
-            if monitor.record(self.name, iteration, point, _MAX_ITER):
+            if monitor.record(self.name, self._iteration, point, _MAX_ITER):
                 return
             # A falling barrier is progress only while the barrier is what holds the gap up.
             barrier_gap = max(x.complementarity, 1e-3 * point.excess)
@@ -98,6 +112,7 @@ class InteriorPoint(Solver):
             idle = 0 if better.any() else idle + 1
             if idle > _PATIENCE or not np.isfinite(point.objective):
                 break
+            self._iteration += 1
             previous, x = x, self._next(x)
             if not np.isfinite(x.u).all():
                 x = previous
@@ -140,12 +155,11 @@ class InteriorPoint(Solver):
         residual, D = barrier.linearise(
             x, system.times(x.c), rows.b, rows.curvature, damping, self._live
         )
-        system.factor(D)
+        self._newton.factor(D)
 
         def newton(change: Floats) -> Step:
-            du = barrier.right_side(x, residual, D, change)
-            dc = -system.solve(system.transposed_times(x.u + du))
-            return Step(dc, du, *barrier.complete(x, du, system.times(dc), D, change, present))
+            dc, du = self._newton.step(x.u, barrier.right_side(x, residual, D, change))
+            return Step(dc, du, *barrier.complete(x, du, change, present))
 
         return newton
 
@@ -166,10 +180,12 @@ class InteriorPoint(Solver):
         D = np.where(below | above, 0.0, 1e3 * self._stiffness / norms**2)
         D[rows.losses] = self._loss_weights
         smoothing = 1e3 * radius / (norms * self._model.unit)
-        D[rows.penalty] = np.minimum(smoothing, _STIFFEST / self._unit_damping)[rows.penalty]
-        system.factor(D)
-        c = system.solve(system.transposed_times(D * rows.b))
-        misfit = system.times(c) - rows.b
+        D[rows.penalty] = np.minimum(smoothing, self._stiffest / self._unit_damping)[rows.penalty]
+        self._newton.factor(D)
+        c, misfit = np.zeros(self._model.n), -rows.b
+        for _ in range(2):  # the second pass refines, so that exact fits end here
+            c += self._newton.step(np.zeros(len(D)), D * misfit)[0]
+            misfit = system.times(c) - rows.b
 
         energy = np.sum((radius * np.abs(misfit))[rows.penalty])
         energy += np.sum(self._loss_weights * misfit[rows.losses] ** 2) / 2

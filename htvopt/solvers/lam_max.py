@@ -35,16 +35,18 @@ def lam_max(model: Model) -> float:
 
     terms = tuple(replace(term, y=term.y - term.predict(flat.c)) for term in model.terms)
     g = sum(term.H.T @ (term.weights * term.y) for term in terms)
-    noise = sum(abs(t.H).T @ (t.weights * np.abs(t.y).max()) for t in model.terms)
-    if np.all(np.abs(g) <= 1e3 * ROUNDING * noise):
+    noise = sum(
+        abs(t.H).T @ t.weights * (1e3 * ROUNDING * np.abs(t.y).max() + 1e-7 * model.unit * t.gain)
+        for t in model.terms
+    )
+    if np.all(np.abs(g) <= noise):
         return 0.0
     solver = InteriorPoint(replace(model, terms=terms))
     lower, lam = 0.0, upper / 2
     for _ in range(40):
         solution, _ = solver.run(lam, _LIMITS)
-        bends = flat.objective - solution.objective > 1e-9 * flat.objective
         penalty = np.abs(model.L @ solution.c).sum()
-        if bends and penalty > 0:
+        if lam * penalty > 300 * _LIMITS.tol * flat.objective:  # more than the gap explains
             lam = lower = min(max(float(np.sum(g * solution.c) / penalty), lam), upper)
             if lower <= solution.lam * (1 + 1e-7):
                 break

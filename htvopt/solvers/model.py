@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from htvopt._arrays import Floats, Sparse
-from htvopt.constraints import Constraint
+from htvopt.constraints import Constraint, _Linear
 from htvopt.losses import Loss
 
 # A sum of a few products is known to this share of the size of its terms, and no better.
@@ -64,7 +64,13 @@ class Model:
         """The size of the variation in c that the observations suggest."""
         spreads = [float(np.ptp(term.y)) / term.gain for term in self.terms]
         sizes = [float(np.abs(term.y).max()) / term.gain for term in self.terms]
-        return max(spreads) or max(sizes) or 1.0
+        limits = [
+            float(np.abs(b / each._row_scales[rows]).max())
+            for each in self.constraints
+            if isinstance(each, _Linear)
+            for rows, b, _ in each._sides()
+        ]
+        return max(spreads) or max(sizes) or max(limits, default=0.0) or 1.0
 
     @cached_property
     def _crease_noise(self) -> Floats:

@@ -53,9 +53,18 @@ class NormalEquations:
         diagonal = self._values[self._starts[:-1]]
         # A vertex that no row touches has a zero right-hand side too, and so stays where it is.
         self._diagonal = np.where(diagonal > 0, diagonal, 1.0)
+        self._D = D
         self._factor_shifted()
 
-    def solve(self, b: Floats) -> Floats:
+    def step(self, u: Floats, du0: Floats) -> tuple[Floats, Floats]:
+        """dc and du = du0 + D A dc, such that A'(u + du) = 0."""
+        dc = -self._solve(self.transposed_times(u + du0))
+        du = self.times(dc)
+        du *= self._D
+        du += du0
+        return dc, du
+
+    def _solve(self, b: Floats) -> Floats:
         while True:
             try:
                 return self._cholesky.solve(b)

@@ -139,3 +139,17 @@ def test_bad_points_are_refused_with_the_cause(points, message):
     with pytest.raises(ValueError, match=message) as caught:
         ho.Mesh(points)
     assert "qh" not in str(caught.value).lower()
+
+
+def test_chance_slivers_leave_single_precision_points_their_delaunay_triangulation():
+    points = np.random.default_rng(0).random((3000, 3)).astype(np.float32).astype(float) * [
+        1,
+        64,
+        1,
+    ]
+    ours, theirs = (
+        set(map(frozenset, simplices.tolist()))
+        for simplices in (ho.Mesh(points).simplices, Delaunay(points).simplices)
+    )
+    assert ours <= theirs
+    assert len(ours) > 0.999 * len(theirs)

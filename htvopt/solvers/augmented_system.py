@@ -1,0 +1,49 @@
+"""Newton steps from the unreduced system, for problems too ill-conditioned for A' D A.
+
+Reducing to the vertices squares the condition number, which irregular points on a line cannot
+afford. A pivoted LU factorisation of
+
+    [ -1/D   A ] [ du ]   [ -du0 / D ]
+    [  A'    0 ] [ dc ] = [ -A' u    ]
+
+keeps the digits, at several times the cost.
+"""
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from htvopt._arrays import Floats, Sparse, scale_rows
+
+_SHIFT = 1e-15  # holds vertices that no row determines
+
+
+class AugmentedSystem:
+    def __init__(self, A: Sparse, norms: Floats, stiffness: float) -> None:
+        """Rows are scaled by their `norms`, and D by the data's `stiffness`."""
+        self._A, self._norms, self._stiffness = scale_rows(A, 1 / norms), norms, stiffness
+        self._squares = self._A.power(2).T
+
+    def factor(self, D: Floats) -> None:
+        self._live = np.flatnonzero(D > 0)
+        weights = D * self._norms**2 / self._stiffness
+        diagonal = self._squares @ weights
+        shift = np.where(diagonal > 0, _SHIFT * np.minimum(diagonal, 1.0), 1.0)
+        A, self._softness = self._A[self._live], 1 / weights[self._live]
+        blocks = [[sparse.diags_array(-self._softness), A], [A.T, sparse.diags_array(shift)]]
+        self._matrix = sparse.block_array(blocks, format="csc")
+        try:
+            self._lu = splu(self._matrix)
+        except RuntimeError as error:
+            raise LinAlgError(f"the factorisation failed ({error})") from None
+
+    def step(self, u: Floats, du0: Floats) -> tuple[Floats, Floats]:
+        """dc and du = du0 + D A dc, such that A'(u + du) = 0."""
+        units, live = self._norms / self._stiffness, self._live
+        right = -np.append(self._softness * (du0 * units)[live], self._A.T @ (u * units))
+        solution = self._lu.solve(right)
+        solution += self._lu.solve(right - self._matrix @ solution)
+        du = np.zeros(len(u))
+        du[live] = solution[: len(live)] / units[live]
+        return solution[len(live) :], du
