@@ -4,15 +4,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from htvopt import constraints, operators
-from htvopt._arrays import Floats, Indices, Sparse, sparse_rows
+from htvopt._arrays import Floats, Indices, Sparse
 from htvopt._errors import MeshTooLargeError
 from htvopt.estimators.features import Sample, distinct_rows, independent_columns, moments
 from htvopt.estimators.grid import spread_mesh
 from htvopt.function import CPWL
 from htvopt.geometry import Mesh
-from htvopt.losses import Loss, Squared, _PiecewiseQuadratic
+from htvopt.losses import Loss, Squared
+from htvopt.losses.base import PiecewiseQuadratic
 from htvopt.problem import Problem
 
 # For d = 1 to 9, a number of vertices that gives at most 400,000 simplices and a quick fit.
@@ -38,44 +40,32 @@ class Design:
     def __init__(self, sample: Sample, settings: Settings, metric: Floats) -> None:
         self.settings = settings
         self.support = _support(sample.X, settings)
-        flat = len(self.support) == 0
-        if flat:  # no feature varies, so the fit is one constant along an arbitrary axis
+        constant = len(self.support) == 0
+        if constant:  # no feature varies, so the fit is level along an arbitrary axis
             self.support = np.zeros(1, dtype=np.intp)
         X = sample.X[:, self.support]
         self._mean, deviation = moments(X, sample.weights)
         self._scale = metric[self.support] / deviation
 
         loss, self._y_mean, self._y_unit = settings.loss, 0.0, 1.0
-        if isinstance(loss, _PiecewiseQuadratic):
+        if isinstance(loss, PiecewiseQuadratic):
             self._y_mean, self._y_unit = map(float, moments(sample.y, sample.weights))
             loss = loss._in_units(self._y_unit)[0]
-        y, weights = (sample.y - self._y_mean) / self._y_unit, sample.weights
+        y = (sample.y - self._y_mean) / self._y_unit
 
         first, group = distinct_rows((X - self._mean) / deviation)
         self.n_distinct = len(first)
-        if flat:
+        if constant:
             self._vertices = X[:1] + np.array([[0.0], [1.0 + abs(X[0, 0])]])
             self.mesh = Mesh(self._standardise(self._vertices))
-            H = self._selection(np.zeros_like(group))
-            rules = [constraints.equal([[1, -1]], 0)]
+            H, rules = sparse.csr_array([[1.0, 0.0]]), [constraints.equal([[1, -1]], 0)]
         else:
             H = self._triangulate(X[first])
-            if isinstance(loss, Squared):
-                totals = np.bincount(group, weights)
-                y = np.bincount(group, weights * y) / totals
-                weights = totals if settings.duplicates == "weighted" else np.ones(len(y))
-            elif H is not None:
-                H = H[group]
-            elif len(first) == len(X):
-                y, weights = y[first], weights[first]
-            else:
-                H = self._selection(group)
-            signs = settings.monotonic[self.support]
-            rules = [
-                constraints.monotone(self.mesh, k, signs[k] > 0) for k in np.flatnonzero(signs)
-            ]
+            signs = enumerate(settings.monotonic[self.support])
+            rules = [constraints.monotone(self.mesh, k, sign > 0) for k, sign in signs if sign]
         # On a line no simplex is thin, and a cap would only make kinks cheap between close points.
         L = operators.htv(self.mesh, cap=settings.cap if self.mesh.dim > 1 else None)
+        H, y, weights = self._observations(H, group, y, sample.weights)
         self.problem = Problem(y, L, H=H, loss=loss, weights=weights, constraints=rules)
 
     def function(self, c: Floats) -> CPWL:
@@ -108,8 +98,22 @@ class Design:
     def _standardise(self, X: Floats) -> Floats:
         return (X - self._mean) * self._scale
 
-    def _selection(self, vertex: Indices) -> Sparse:
-        return sparse_rows(vertex[:, None], np.ones((len(vertex), 1)), len(self._vertices))
+    def _observations(
+        self, H: Sparse | None, group: Indices, y: Floats, weights: Floats
+    ) -> tuple[Sparse | None, Floats, Floats]:
+        """H, y and weights, given the H of the distinct points and each row's point."""
+        if isinstance(self.settings.loss, Squared):  # only this loss lets equal rows be averaged
+            totals = np.bincount(group, weights).astype(float)
+            means = np.bincount(group, weights * y) / totals
+            return (
+                H,
+                means,
+                totals if self.settings.duplicates == "weighted" else np.ones(len(means)),
+            )
+        order = np.argsort(group, kind="stable")
+        if H is None and len(group) > self.n_distinct:
+            H = sparse.eye_array(self.n_distinct, format="csr")
+        return None if H is None else H[group[order]], y[order], weights[order]
 
     @cached_property
     def _user_mesh(self) -> Mesh:

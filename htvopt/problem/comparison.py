@@ -50,7 +50,8 @@ class Report:
     verdict: str
 
     def __repr__(self) -> str:
-        table = [("solver", "objective", "excess", "max |dHc|", "gap", "converged", "seconds")]
+        header = "solver", "objective", "excess", "max |dHc|", "gap", "converged", "seconds"
+        table: list[tuple[str, ...]] = [header]
         for run in self.runs:
             gap = run.solution.gap if run.solution else None
             small = ("-" if x is None else f"{x:.1e}" for x in (run.excess, run.difference, gap))

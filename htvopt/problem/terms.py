@@ -6,7 +6,8 @@ from scipy import sparse
 
 from htvopt._arrays import Floats, MatrixLike, as_sparse, as_vector, as_weights
 from htvopt._lazy import cvxpy as cp
-from htvopt.losses import Loss, _Conjugate
+from htvopt.losses import Loss
+from htvopt.losses.base import Conjugate
 from htvopt.solvers.model import Term
 
 
@@ -43,7 +44,7 @@ def _check_loss(loss: Loss, y: Floats) -> None:
             "Wrap a function in losses.Custom."
         )
     loss.check(y)
-    if isinstance(loss, _Conjugate):
+    if isinstance(loss, Conjugate):
         return
     try:
         expression = loss.expression(cp.Variable(len(y)), y)

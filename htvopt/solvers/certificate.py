@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from htvopt._arrays import Floats, Sparse
-from htvopt.constraints import _OnRows
-from htvopt.losses import Hinge, _Conjugate, _PiecewiseQuadratic, _Saturating
+from htvopt.constraints.sets import OnRows
+from htvopt.losses import Hinge
+from htvopt.losses.base import Conjugate, PiecewiseQuadratic, Saturating
 from htvopt.solvers.model import ROUNDING, Model, Term
 
 # A gap relative to an optimum of 0 means nothing. While 0 is the best lower bound, the gap is
@@ -49,10 +50,10 @@ class Certifier:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._transposed = model.L.T
-        self.can_bound = all(isinstance(term.loss, _Conjugate) for term in model.terms) and all(
-            isinstance(constraint, _OnRows) for constraint in model.constraints
+        self.can_bound = all(isinstance(term.loss, Conjugate) for term in model.terms) and all(
+            isinstance(constraint, OnRows) for constraint in model.constraints
         )
-        self._nonnegative = all(isinstance(t.loss, _PiecewiseQuadratic) for t in model.terms)
+        self._nonnegative = all(isinstance(t.loss, PiecewiseQuadratic) for t in model.terms)
         self._allowance = sum(map(_rounding_loss, model.terms))
         self._leverage = _leverage(model)
         self._negligible = _NEGLIGIBLE * sum(_constant_loss(t, model.unit) for t in model.terms)
@@ -111,12 +112,12 @@ class Certifier:
         model, total = self._model, 0.0
         residual = self._transposed @ u
         for constraint, z in zip(model.constraints, multipliers.constraints, strict=True):
-            assert isinstance(constraint, _OnRows)
+            assert isinstance(constraint, OnRows)
             residual += constraint.A.T @ z
             total += constraint._slackness(c, z)
         duals = (-residual,) if model.is_denoising else multipliers.terms
         for term, prediction, v in zip(model.terms, predictions, duals, strict=True):
-            assert isinstance(term.loss, _Conjugate)
+            assert isinstance(term.loss, Conjugate)
             ideal = np.divide(v, term.weights, out=np.zeros_like(v), where=term.weights > 0)
             slope = np.clip(ideal, *term.loss._slopes(term.y))
             total += term.weighted(term.loss._fenchel_gap(prediction, term.y, slope)).sum()
@@ -150,7 +151,7 @@ def _leverage(model: Model) -> tuple[Floats | float, Floats | float]:
 
 def _rounding_loss(term: Term) -> float:
     """The loss that rounding alone causes in an exact fit."""
-    if not isinstance(term.loss, _PiecewiseQuadratic):
+    if not isinstance(term.loss, PiecewiseQuadratic):
         return 0.0
     noise = 4 * ROUNDING * np.abs(term.y).max()
     return float(term.weights.sum() * (noise**2 if term.loss._shape(term.y).curvature else noise))
@@ -159,7 +160,7 @@ def _rounding_loss(term: Term) -> float:
 def _constant_loss(term: Term, unit: float) -> float:
     """The loss of a constant fit, as a yardstick for the objective."""
     with np.errstate(all="ignore"):
-        level = 0.0 if isinstance(term.loss, Hinge | _Saturating) else np.median(term.y)
+        level = 0.0 if isinstance(term.loss, Hinge | Saturating) else np.median(term.y)
         if np.ptp(term.y) == 0 and level == term.y[0]:
             level += unit * term.gain
         total = float(np.abs(term.weighted(term.loss(np.full(len(term.y), level), term.y))).sum())

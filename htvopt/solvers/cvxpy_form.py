@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from htvopt._arrays import Floats, row_norms
-from htvopt.constraints import _OnRows
-from htvopt.losses import Hinge, Squared, _PiecewiseQuadratic
+from htvopt.constraints.sets import OnRows
+from htvopt.losses import Hinge, Squared
+from htvopt.losses.base import PiecewiseQuadratic
 from htvopt.solvers.certificate import Multipliers
 from htvopt.solvers.model import Model, Term
 
@@ -80,7 +81,7 @@ class Epigraph:
         forces = [
             constraint._multipliers(stated)
             for constraint, stated in zip(model.constraints, self._stated, strict=True)
-            if isinstance(constraint, _OnRows)
+            if isinstance(constraint, OnRows)
         ]
         return c * self._unit, Multipliers(
             u * force / self._row_size,
@@ -109,8 +110,8 @@ def _in_tame_units(model: Model) -> tuple[Model, float, float, float]:
     """The rescaled model, and what 1 of its c, its objective and its L stands for."""
     row_size = _if_wild(float(np.median(row_norms(model.L))) if model.L.nnz else 1.0)
     L = model.L if row_size == 1 else model.L / row_size
-    losses = [term.loss for term in model.terms if isinstance(term.loss, _PiecewiseQuadratic)]
-    constraints = [each for each in model.constraints if isinstance(each, _OnRows)]
+    losses = [term.loss for term in model.terms if isinstance(term.loss, PiecewiseQuadratic)]
+    constraints = [each for each in model.constraints if isinstance(each, OnRows)]
     if len(losses) < len(model.terms) or len(constraints) < len(model.constraints):
         return replace(model, L=L), 1.0, 1.0, row_size
     unit = 1.0 if any(isinstance(loss, Hinge) for loss in losses) else _if_wild(model.unit)

@@ -110,7 +110,8 @@ class CvxpySolver(Solver):
                 break
             accuracy /= 100
         if not monitor.at_limit:
-            check_bounded(self._model, monitor.lam, monitor.best.c if monitor.converged else None)
+            optimum = monitor.best.c if monitor.best and monitor.converged else None
+            check_bounded(self._model, monitor.lam, optimum)
 
     def _call(self, accuracy: float, monitor: Monitor, done: int) -> str:
         options = self._dialect.accuracy(accuracy)

@@ -12,8 +12,9 @@ from numpy.linalg import LinAlgError
 
 from htvopt._arrays import Floats, row_norms
 from htvopt._errors import InfeasibleError
-from htvopt.constraints import _Linear
-from htvopt.losses import Hinge, _PiecewiseQuadratic
+from htvopt.constraints.sets import Linear
+from htvopt.losses import Hinge
+from htvopt.losses.base import PiecewiseQuadratic
 from htvopt.solvers import barrier
 from htvopt.solvers.augmented_system import AugmentedSystem
 from htvopt.solvers.barrier import Iterate, Step
@@ -60,10 +61,10 @@ class InteriorPoint(Solver):
     @staticmethod
     def objection(model: Model) -> str | None:
         for term in model.terms:
-            if not isinstance(term.loss, _PiecewiseQuadratic):
+            if not isinstance(term.loss, PiecewiseQuadratic):
                 return f"the loss {term.loss!r} is not piecewise quadratic"
         for constraint in model.constraints:
-            if not isinstance(constraint, _Linear):
+            if not isinstance(constraint, Linear):
                 return f"the constraint {constraint!r} is not known to be linear"
         return None
 

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from htvopt._arrays import Floats, Sparse
-from htvopt.constraints import Constraint, _Linear
+from htvopt.constraints import Constraint
+from htvopt.constraints.sets import Linear
 from htvopt.losses import Loss
 
 # A sum of a few products is known to this share of the size of its terms, and no better.
@@ -67,7 +68,7 @@ class Model:
         limits = [
             float(np.abs(b / each._row_scales[rows]).max())
             for each in self.constraints
-            if isinstance(each, _Linear)
+            if isinstance(each, Linear)
             for rows, b, _ in each._sides()
         ]
         return max(spreads) or max(sizes) or max(limits, default=0.0) or 1.0

@@ -56,7 +56,7 @@ class Monitor:
         self._bar = None
         if limits.progress:
             layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-            self._bar = tqdm(total=1.0, bar_format=layout, leave=False, miniters=0)
+            self._bar = tqdm(desc="solving", total=1.0, bar_format=layout, leave=False, miniters=0)
 
     @property
     def converged(self) -> bool:

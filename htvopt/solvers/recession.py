@@ -10,8 +10,8 @@ import numpy as np
 from htvopt._arrays import Floats, row_norms, scale_rows
 from htvopt._errors import UnboundedError
 from htvopt._lazy import cvxpy as cp
-from htvopt.constraints import _OnRows
-from htvopt.losses import _Conjugate, _Saturating
+from htvopt.constraints.sets import OnRows
+from htvopt.losses.base import Conjugate, Saturating
 from htvopt.solvers.model import Model
 
 _SATURATED = 8.0  # a prediction this far along its escape leaves a loss below 1e-3
@@ -19,8 +19,8 @@ _SATURATED = 8.0  # a prediction this far along its escape leaves a loss below 1
 
 def check_bounded(model: Model, lam: float, c: Floats | None) -> None:
     """Raise UnboundedError if there is no minimiser. A moderate optimum `c` spares the search."""
-    escapes = {t: t.loss._escape(t.y) for t in model.terms if isinstance(t.loss, _Saturating)}
-    if not escapes or not all(isinstance(term.loss, _Conjugate) for term in model.terms):
+    escapes = {t: t.loss._escape(t.y) for t in model.terms if isinstance(t.loss, Saturating)}
+    if not escapes or not all(isinstance(term.loss, Conjugate) for term in model.terms):
         return
     if c is not None and all((e * t.predict(c)).max() < _SATURATED for t, e in escapes.items()):
         return
@@ -28,7 +28,7 @@ def check_bounded(model: Model, lam: float, c: Floats | None) -> None:
     direction = cp.Variable(model.n)
     stated, gain = [], 0.0
     for term in model.terms:
-        assert isinstance(term.loss, _Conjugate)
+        assert isinstance(term.loss, Conjugate)
         H, lower, upper = term.H / term.gain, *term.loss._slopes(term.y)
         may_rise, may_fall = (term.weighted(side) == 0 for side in (upper, lower))
         if not may_rise.all():
@@ -44,7 +44,7 @@ def check_bounded(model: Model, lam: float, c: Floats | None) -> None:
             scale_rows(model.L, 1 / np.maximum(row_norms(model.L), 1e-300)) @ direction == 0
         )
     for constraint in model.constraints:
-        if isinstance(constraint, _OnRows):
+        if isinstance(constraint, OnRows):
             stated += constraint._recession().expressions(direction)
     search = cp.Problem(cp.Maximize(gain), stated)
     try:
@@ -54,9 +54,9 @@ def check_bounded(model: Model, lam: float, c: Floats | None) -> None:
     if search.status != cp.OPTIMAL or search.value < 0.5:  # the optimum is 0, or at least 1
         return
     far = 1e4 * direction.value + (0.0 if c is None else c)
-    if all(each._violation(far) < 1 for each in model.constraints if not isinstance(each, _OnRows)):
+    if all(each._violation(far) < 1 for each in model.constraints if not isinstance(each, OnRows)):
         loss = next(iter(escapes)).loss
-        assert isinstance(loss, _Saturating)
+        assert isinstance(loss, Saturating)
         raise UnboundedError(
             f"the problem is unbounded and has no minimiser: with {loss!r}, {loss._no_minimiser}, "
             "so c grows without limit. Add ho.constraints.bounds"

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from htvopt._arrays import Floats, Sparse
-from htvopt.constraints import _Linear
-from htvopt.losses import _PiecewiseQuadratic
+from htvopt.constraints.sets import Linear
+from htvopt.losses.base import PiecewiseQuadratic
 from htvopt.solvers.certificate import Multipliers
 from htvopt.solvers.model import Model
 
@@ -27,7 +27,7 @@ class Rows:
         self.penalty = self._add(model.L, 0.0, 0.0, 0.0)
         self._of_terms = []
         for term in model.terms:
-            assert isinstance(term.loss, _PiecewiseQuadratic)
+            assert isinstance(term.loss, PiecewiseQuadratic)
             lower, upper, curvature, margin = term.loss._shape(term.y)
             lower, upper = term.weighted(lower), term.weighted(upper)
             if margin:
@@ -39,7 +39,7 @@ class Rows:
         self.losses = slice(self.penalty.stop, self._size)
         self._of_constraints = []
         for constraint in model.constraints:
-            assert isinstance(constraint, _Linear)
+            assert isinstance(constraint, Linear)
             blocks = []
             for rows, b, sense in constraint._sides():
                 box = (0.0 if sense > 0 else -np.inf), (0.0 if sense < 0 else np.inf)
