@@ -11,7 +11,14 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 from htvopt._arrays import Floats, Indices, Mask
 from htvopt.geometry.conformity import inward_facets, overlapping_facets, unused_points
 from htvopt.geometry.frame import Frame
-from htvopt.geometry.simplices import BOUNDARY, Cells, match_facets, measure, thickness
+from htvopt.geometry.simplices import (
+    BOUNDARY,
+    Cells,
+    anticlockwise,
+    match_facets,
+    measure,
+    thickness,
+)
 
 # Height perturbation of each attempt, relative to the squared distance to the nearest neighbour.
 # Below 1, no point can sink out of the hull. The first leaves points in general position their
@@ -73,7 +80,7 @@ def _search(
         except QhullError:
             culprits = order
             continue
-        whole, thicknesses = _drop_flat(points, simplices, frame)
+        whole, thicknesses = _drop_flat(points, anticlockwise(base, simplices), frame)
         slivers = _slivers(points, whole, thicknesses, frame)
         rounded = rounded or _rounding_made(slivers, thicknesses)
         peel = rounded or (slivers.any() and _is_single_precision(points))

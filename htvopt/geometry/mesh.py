@@ -97,7 +97,7 @@ class Mesh:
 
     @property
     def simplices(self) -> Indices:
-        """The d + 1 vertex indices of each simplex."""
+        """The d + 1 vertex indices of each simplex. Triangles made here run anticlockwise."""
         return read_only(self._cells.simplices.view())
 
     @property

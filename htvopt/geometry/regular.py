@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from htvopt._arrays import Floats, Indices, as_count, as_floats
+from htvopt.geometry.simplices import anticlockwise
 from htvopt.geometry.size import check_count, check_dimension
 
 
@@ -42,4 +43,4 @@ def regular_grid(
     origins = np.arange(len(points)).reshape(counts)[(slice(-1),) * dim].ravel()
     strides = [math.prod(counts[axis + 1 :]) for axis in range(dim)]
     paths = np.cumsum([(0, *steps) for steps in permutations(strides)], axis=1)
-    return points, (origins[:, None, None] + paths).reshape(-1, dim + 1)
+    return points, anticlockwise(points, (origins[:, None, None] + paths).reshape(-1, dim + 1))

@@ -51,6 +51,15 @@ def measure(points: Floats, simplices: Indices) -> tuple[Floats, Floats]:
     return gradients, determinants / math.factorial(points.shape[1])
 
 
+def anticlockwise(points: Floats, simplices: Indices) -> Indices:
+    """Turn triangles in place to the sense that surface plots expect, and return the simplices."""
+    if points.shape[1] == 2:
+        x, y = (axis[simplices[:, 1:]] - axis[simplices[:, :1]] for axis in points.T)
+        turned = np.flatnonzero(x[:, 0] * y[:, 1] < x[:, 1] * y[:, 0])
+        simplices[turned, 1], simplices[turned, 2] = simplices[turned, 2], simplices[turned, 1]
+    return simplices
+
+
 def thickness(gradients: Floats, frame: Frame) -> Floats:
     """Each simplex's least height in whitened coordinates; 0 if rounding could flatten it."""
     least = _least_heights(gradients, frame.axes, frame.rounding)

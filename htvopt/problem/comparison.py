@@ -87,7 +87,8 @@ def crosscheck(
         tol: As for `Problem.solve`, like the other arguments.
 
     Returns:
-        A report that prints as a table, with `agree`, `verdict` and one of `runs` for each solver.
+        A report that prints as a table, with `agree`, `verdict` and `runs`. Each run has `solver`,
+        `solution`, `objective`, `excess`, `difference`, `converged` and `seconds`.
 
     >>> import htvopt as ho
     >>> report = ho.crosscheck(ho.Problem([0.0, 4.0, 1.0], L=[[1, -2, 1]], lam=0.5))

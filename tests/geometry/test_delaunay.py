@@ -153,3 +153,9 @@ def test_chance_slivers_leave_single_precision_points_their_delaunay_triangulati
     )
     assert ours <= theirs
     assert len(ours) > 0.999 * len(theirs)
+
+
+def test_triangles_run_anticlockwise():
+    for mesh in ho.Mesh(np.random.default_rng(0).random((50, 2))), ho.Mesh.regular(0, 1, (3, 4)):
+        corners = mesh.points[mesh.simplices]
+        assert (np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0).all()

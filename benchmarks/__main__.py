@@ -1,0 +1,97 @@
+"""Print the tables of docs/performance.md. Every row is measured in a fresh process."""
+
+import argparse
+import math
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+from benchmarks import fitting, geometry, predict, solving, workloads
+from benchmarks.measure import Row
+from experiments.runner import print_table
+from htvopt.losses import Huber, Quantile, Squared
+
+Case = Callable[[Path], Row]
+TABLES: dict[str, list[Case]] = {
+    "meshing": [partial(geometry.meshing, name=name) for name in ("matterhorn", "power plant")],
+    "evaluation": [
+        partial(geometry.evaluation, name=name, raster=raster)
+        for name, raster in (("matterhorn", False), ("matterhorn", True), ("power plant", False))
+    ],
+    "projection": [geometry.projection],
+    "overhead": [
+        partial(solving.overhead, loss=loss, on_grid=on_grid)
+        for loss, on_grid in ((Squared(), False), (Squared(), True), (Huber(0.05), True))
+    ],
+    "small": [
+        partial(
+            solving.against_peers, name=name, lam=lam, solvers=("CLARABEL", "PIQP", "SCS", "OSQP")
+        )
+        for name in ("matterhorn", "housing")
+        for lam in (0.001, 0.01, 0.1, 1.0)
+    ],
+    "medium": [
+        partial(solving.against_peers, name="matterhorn", lam=0.01, loss=Huber(0.01)),
+        partial(solving.against_peers, name="matterhorn", lam=0.1, loss=Quantile(0.9)),
+        partial(solving.against_peers, name="face lattice", lam=0.001),
+        partial(solving.against_peers, name="power plant 1200", lam=0.005),
+    ],
+    "large": [
+        partial(solving.against_peers, name="power plant", lam=0.005),
+        partial(solving.against_peers, name="synthetic 100000", lam=0.01),
+    ],
+    "growth": [partial(solving.growth, n=10**power) for power in (4, 5, 6)],
+    "path": [partial(solving.path, name=name) for name in ("matterhorn", "housing")],
+    "back_ends": [partial(solving.back_ends, name=n) for n in ("matterhorn", "power plant 1200")],
+    "learned": [fitting.learned_metric],
+    "million": [partial(fitting.million_rows, grid=10_000)],
+}
+
+
+def cell(value: str | float) -> str:
+    if isinstance(value, float):
+        return "not reached" if math.isinf(value) else f"{value:.3g}"
+    return f"{value:,}" if isinstance(value, int) else value
+
+
+def summary(table: str, rows: list[Row]) -> str:
+    def column(*keys: str) -> list[float]:
+        return [min(float(row[key]) for key in keys) for row in rows]
+
+    if table == "small":
+        ratios = [key for key in rows[0] if key.endswith(" / auto")]
+        clarabel, fastest = (math.prod(column(*k)) ** (1 / len(rows)) for k in (ratios[:1], ratios))
+        return f"Geometric means: {clarabel:.2f} x Clarabel, {fastest:.2f} x the fastest peer.\n"
+    if table == "growth":
+        sizes, times = column("points"), column("solve (s)")
+        return f"Time grows like n^{math.log(times[-1] / times[0], sizes[-1] / sizes[0]):.2f}.\n"
+    return ""
+
+
+def main() -> None:
+    names = [*TABLES, "predict"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder with the CSV files")
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    options = parser.parse_args()
+    for table in options.only:
+        print(f"## {table}\n", flush=True)
+        if table == "predict":
+            predict.main()
+            continue
+        rows = []
+        for case in TABLES[table]:
+            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+                try:
+                    rows.append(fresh.submit(workloads.measured, case, options.data).result())
+                except SystemExit as missing:
+                    print(f"Skipped: {missing}\n")
+        if rows:
+            print_table(list(rows[0]), [list(map(cell, row.values())) for row in rows])
+            print(summary(table, rows), end="", flush=True)
+
+
+if __name__ == "__main__":
+    main()

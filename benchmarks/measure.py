@@ -1,0 +1,31 @@
+"""Timing and memory on a noisy machine."""
+
+import resource
+import sys
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+Row = dict[str, str | float]
+
+
+def timed(task: Callable[[], Any]) -> tuple[Any, float]:
+    """The task's result, and its seconds."""
+    began = time.perf_counter()
+    return task(), time.perf_counter() - began
+
+
+def race(tasks: Mapping[str, Any], rounds: int) -> dict[str, float]:
+    """The least time of each task, taking turns so that all meet the same disturbances."""
+    times = [{name: timed(task)[1] for name, task in tasks.items()} for _ in range(rounds)]
+    return {name: min(round_[name] for round_ in times) for name in tasks}
+
+
+def peak_gigabytes() -> float:
+    """The most memory that this process has held so far."""
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, ru_maxrss starts at the parent's
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e9

@@ -1,0 +1,110 @@
+"""Solvers beside hand-written CVXPY and beside each other."""
+
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import htvopt as ho
+from benchmarks import peers, workloads
+from benchmarks.measure import Row, peak_gigabytes, race, timed
+from htvopt.solvers import cholesky
+
+SQUARED = ho.losses.Squared()
+
+
+def against_peers(
+    folder: Path,
+    name: str,
+    lam: float,
+    loss: ho.losses.Loss = SQUARED,
+    solvers: Sequence[str] = ("CLARABEL",),
+) -> Row:
+    problem = workloads.problem(folder, name).replace(lam=lam, loss=loss)
+    solution, once = timed(problem.solve)
+    memory = peak_gigabytes()
+    tasks: dict[str, Any] = {
+        "auto": problem.solve,
+        "interior point": partial(problem.solve, "interior_point"),
+    }
+    if problem.H is None and loss == SQUARED:
+        with warnings.catch_warnings(action="ignore", category=ho.ConvergenceWarning):
+            if problem.solve("fista", time_limit=2 * once).converged:
+                tasks["fista"] = partial(problem.solve, "fista")
+
+    optimum = problem.solve("interior_point", tol=1e-8).objective
+    slow = {}
+    for solver in solvers:
+        run, slow[solver] = peers.matched(problem, solver, optimum)
+        if run is not None and slow[solver] < 8:
+            tasks[solver] = run
+    times = slow | race(tasks, rounds=5 if once < 0.5 else 2)
+    native = min(times["interior point"], times.get("fista", np.inf))
+    label = name if loss == SQUARED else f"{name}, {loss!r}"
+    row: Row = {
+        "work": label,
+        "lam": lam,
+        "finished by": solution.solver,
+        "auto (s)": times["auto"],
+    }
+    row |= {f"{solver} / auto": times[solver] / times["auto"] for solver in solvers}
+    row |= {"auto / better native": times["auto"] / native}
+    return row | {"GB": memory, "GB with peers": peak_gigabytes()}
+
+
+def growth(folder: Path, n: int) -> Row:
+    X, y = workloads.sample(folder, f"synthetic {n}")
+    problem, building = timed(lambda: ho.Problem(y, L=ho.operators.htv(ho.Mesh(X)), lam=0.01))
+    runs = [timed(problem.solve) for _ in range(5 if n <= 10_000 else 1)]
+    solution, solving = min(runs, key=lambda run: run[1])
+    history = solution.history
+    probing = history.seconds[history.solver == "fista"][-1]
+    row: Row = {"points": n, "mesh and L (s)": building, "solve (s)": solving}
+    row |= {"share in FISTA": probing / solving, "iterations": solution.iterations}
+    return row | {"gap": solution.gap, "GB": peak_gigabytes()}
+
+
+def path(folder: Path, name: str) -> Row:
+    problem, lams = workloads.problem(folder, name), np.geomspace(1e-3, 1, 20)
+    separate = [problem.replace(lam=lam) for lam in lams]
+    tasks = {"path": partial(problem.path, lams), "separate": lambda: [p.solve() for p in separate]}
+    times = race(tasks, rounds=3)
+    share = times["path"] / times["separate"]
+    return {"work": name, "path (s)": times["path"], "path / separate": share}
+
+
+def overhead(folder: Path, loss: ho.losses.Loss, on_grid: bool) -> Row:
+    """Stating and solving with Clarabel, at the tolerances that both reach by default."""
+    X, y = workloads.sample(folder, "synthetic 10000")
+    mesh = ho.Mesh.regular(0, 1, (100, 100)) if on_grid else ho.Mesh(X)
+    L, H = ho.operators.htv(mesh), ho.operators.sample(mesh, X) if on_grid else None
+    state = partial(ho.Problem, y, L=L, lam=0.01, H=H, loss=loss)
+    tasks = {
+        "hand": partial(peers.by_hand, state(), "CLARABEL"),
+        "to_cvxpy": lambda: state().to_cvxpy().solve(solver="CLARABEL"),
+        "solve": lambda: state().solve("clarabel"),
+    }
+    times = race(tasks, rounds=3)
+    row: Row = {
+        "loss": repr(loss),
+        "H": "samples" if on_grid else "I",
+        "by hand (s)": times["hand"],
+    }
+    return row | {f"{key} / by hand": times[key] / times["hand"] for key in ("to_cvxpy", "solve")}
+
+
+def back_ends(folder: Path, name: str) -> Row:
+    problem = workloads.problem(folder, name).replace(lam=0.005)
+    solve = partial(problem.solve, "interior_point")
+
+    def without_cholmod() -> None:
+        cholesky.has_cholmod, installed = lambda: False, cholesky.has_cholmod
+        solve()
+        cholesky.has_cholmod = installed
+
+    times = race({"with": solve, "without": without_cholmod}, rounds=2)
+    slowdown = times["without"] / times["with"]
+    return {"work": name, "with CHOLMOD (s)": times["with"], "without / with": slowdown}
