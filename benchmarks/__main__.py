@@ -23,7 +23,12 @@ TABLES: dict[str, list[Case]] = {
     "projection": [geometry.projection],
     "overhead": [
         partial(solving.overhead, loss=loss, on_grid=on_grid)
-        for loss, on_grid in ((Squared(), False), (Squared(), True), (Huber(0.05), True))
+        for loss, on_grid in (
+            (Squared(), False),
+            (Squared(), True),
+            (Huber(0.05), True),
+            (Quantile(0.9), True),
+        )
     ],
     "small": [
         partial(

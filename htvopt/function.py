@@ -95,11 +95,10 @@ class CPWL:
         result = np.empty(len(points))
         for start in range(0, len(points), _CHUNK):
             chunk, out = points[start : start + _CHUNK], result[start : start + _CHUNK]
-            simplex, weights = self.mesh._locate(chunk)
-            out[:] = interpolate(self.mesh._cells.simplices, self._values, simplex, weights)
-            outside = np.flatnonzero(simplex < 0)
-            if len(outside) and self.extrapolate != "nan":
-                out[outside] = self._beyond_hull(chunk[outside])
+            out[:] = self.mesh._walker.interpolate_plain(chunk, self._values)
+            awkward = np.flatnonzero(np.isnan(out))
+            if len(awkward):
+                out[awkward] = self._anywhere(chunk[awkward])
         return result
 
     def gradient(self, X: ArrayLike) -> Floats:
@@ -174,6 +173,14 @@ class CPWL:
         heights = self._values[mesh.simplices].mean(axis=1)
         intercepts = mean(heights - np.sum(gradients[labels] * centroids, axis=1))
         return Pieces(labels, gradients, intercepts, volumes)
+
+    def _anywhere(self, X: Floats) -> Floats:
+        simplex, weights = self.mesh._locate(X)
+        result = interpolate(self.mesh._cells.simplices, self._values, simplex, weights)
+        outside = np.flatnonzero(simplex < 0)
+        if len(outside) and self.extrapolate != "nan":
+            result[outside] = self._beyond_hull(X[outside])
+        return result
 
     def _beyond_hull(self, X: Floats) -> Floats:
         if self.extrapolate == "nearest":

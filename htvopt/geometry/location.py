@@ -2,6 +2,7 @@
 
 import numpy as np
 from numba import njit
+from scipy.ndimage import distance_transform_edt
 
 from htvopt._arrays import Floats, Indices
 from htvopt.geometry.frame import Frame
@@ -24,8 +25,11 @@ class Walker:
         boxes = _boxes(centroids, self._lower, self._extent, self._side)
         table = np.full(self._side ** (width - 1), -1, dtype=np.intp)
         table[boxes] = np.arange(n)
-        filled = np.where(table >= 0, np.arange(len(table)), boxes.min())
-        self._table = table[np.maximum.accumulate(filled)]
+        table = table.reshape((self._side,) * (width - 1))
+        nearest_filled = distance_transform_edt(
+            table < 0, return_distances=False, return_indices=True
+        )
+        self._table = table[tuple(nearest_filled)].ravel()
 
     def walk(self, X: Floats) -> tuple[Indices, Floats, Floats]:
         """The last simplex of each walk, the barycentric coordinates in it, and the overshoot.
@@ -37,16 +41,75 @@ class Walker:
         slack = self._frame.rounding + 1e-13 * self._extent
         return _walk(X, starts, *self._mesh, self._frame.axes, 1e-14 * self._extent, slack)
 
+    def interpolate_plain(self, X: Floats, values: Floats) -> Floats:
+        """Vertex values blended at the points that lie well inside a well-shaped simplex.
+
+        That is nearly all of them, at a fraction of the cost of `walk`. The rest get NaN.
+        """
+        table = self._table, self._lower, self._side / self._extent, self._side
+        return _interpolate_plain(X, values, *self._mesh, *table, tuple(range(X.shape[1])))
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _box(X: Floats, m: int, lower: Floats, density: Floats, side: int) -> int:
+    box = 0
+    for k in range(X.shape[1]):
+        box = box * side + int(min(max((X[m, k] - lower[k]) * density[k], 0.0), side - 1.0))
+    return box
+
 
 @njit(cache=True, nogil=True)
 def _boxes(X: Floats, lower: Floats, extent: Floats, side: int) -> Indices:
-    boxes = np.zeros(len(X), dtype=np.intp)
     density = side / extent
+    return np.array([_box(X, m, lower, density, side) for m in range(len(X))], dtype=np.intp)
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def _interpolate_plain(
+    X: Floats,
+    values: Floats,
+    points: Floats,
+    simplices: Indices,
+    gradients: Floats,
+    twins: Indices,
+    table: Indices,
+    lower: Floats,
+    density: Floats,
+    side: int,
+    axes: tuple[int, ...],
+) -> Floats:
+    """Each walk starts where the last one ended, if that is close. Results do not depend on it."""
+    dim = len(axes)  # a tuple's length is known when compiling, so the loops unroll
+    result = np.full(len(X), np.nan)
+    weights = np.empty(dim + 1)
+    s = 0
     for m in range(len(X)):
-        for k in range(X.shape[1]):
-            position = min(max((X[m, k] - lower[k]) * density[k], 0.0), side - 1.0)
-            boxes[m] = boxes[m] * side + int(position)
-    return boxes
+        for step in range(_GREEDY_STEPS):
+            origin = simplices[s, 0]
+            least, leave = np.inf, 0
+            for i in range(dim + 1):
+                weight = 1.0 if i == 0 else 0.0
+                for k in range(dim):
+                    weight += gradients[s, i, k] * (X[m, k] - points[origin, k])
+                weights[i] = weight
+                leave = i if weight < least else leave
+                least = min(least, weight)
+            if least > -1e-9:
+                value, size = values[origin], 0.0
+                for i in range(1, dim + 1):
+                    value += weights[i] * (values[simplices[s, i]] - values[origin])
+                    for k in range(dim):
+                        size += abs(gradients[s, i, k] * (X[m, k] - points[origin, k]))
+                if least > 1e-9 and size < 1e3:
+                    result[m] = value
+                break
+            if step == 0 and (least < -1.5 or twins[s, leave] < 0):
+                s = table[_box(X, m, lower, density, side)]
+            elif twins[s, leave] >= 0:
+                s = twins[s, leave] // (dim + 1)
+            else:
+                break
+    return result
 
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})

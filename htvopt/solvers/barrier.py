@@ -66,16 +66,27 @@ def complete(
 ) -> tuple[Floats, float, float]:
     """The dz that goes with du, and the longest primal and dual steps."""
     dz = np.empty(x.z.shape)
-    primal = dual = 1e-9
+    primal, dual = np.empty(x.z.shape), np.empty(x.z.shape)  # a running maximum would not vectorise
     for side in range(2):
         sign = 1.0 - 2.0 * side
         slack, z, on, wanted, out = x.slack[side], x.z[side], present[side], change[side], dz[side]
         for i in range(len(du)):
             growth = sign * on[i] * du[i] / slack[i]
             out[i] = wanted[i] / slack[i] - z[i] * growth
-            dual = np.fmax(dual, -growth)
-            primal = np.fmax(primal, -out[i] / (z[i] if on[i] > 0.0 else 1.0))
-    return dz, 1 / primal, 1 / dual
+            dual[side, i] = -growth
+            primal[side, i] = -out[i] / (z[i] if on[i] > 0.0 else 1.0)
+    return dz, 1 / _largest(primal), 1 / _largest(dual)
+
+
+@_vectorised
+def _largest(values: Floats) -> float:
+    """At least 1e-9. Positive floats order like their bits, and integer maxima do vectorise."""
+    best = np.array([1e-9]).view(np.int64)
+    bits, top = values.reshape(-1).view(np.int64), best[0]
+    for i in range(len(bits)):
+        top = max(top, bits[i])
+    best[0] = top
+    return best.view(np.float64)[0]
 
 
 @_vectorised

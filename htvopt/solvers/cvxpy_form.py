@@ -7,7 +7,7 @@ import numpy as np
 
 from htvopt._arrays import Floats, row_norms
 from htvopt.constraints.sets import OnRows
-from htvopt.losses import Hinge, Squared
+from htvopt.losses import Hinge, Huber, Squared
 from htvopt.losses.base import PiecewiseQuadratic
 from htvopt.solvers.certificate import Multipliers
 from htvopt.solvers.model import Model, Term
@@ -45,12 +45,12 @@ class Epigraph:
             t, creases = cp.Variable(model.L.shape[0]), model.L @ c
             self._sides, penalty = [creases <= t, -t <= creases], self._lam * cp.sum(t)
 
-        # A non-smooth loss has no gradient to read its multiplier from, so it gets a constraint.
+        # Only quadratic pieces give their multiplier accurately; other losses get a constraint.
         self._links: dict[Term, cp.Constraint] = {}
         misfit = 0.0
         for term in model.terms:
             prediction = _prediction(term, c)
-            if not model.is_denoising and not isinstance(term.loss, Squared):
+            if not model.is_denoising and not isinstance(term.loss, Squared | Huber):
                 linked = cp.Variable(len(term.y))
                 self._links[term], prediction = prediction == linked, linked
             misfit += _total_loss(term, prediction)
@@ -75,7 +75,7 @@ class Epigraph:
         slopes = [
             np.ravel(self._links[term].dual_value)
             if term in self._links
-            else term.weights * (term.predict(c) - term.y)
+            else term.weights * (term.predict(c) - term.y)  # the certificate clips Huber's
             for term in model.terms
         ]
         forces = [
