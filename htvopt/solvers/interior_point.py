@@ -44,6 +44,7 @@ class InteriorPoint(Solver):
         super().__init__(model)
         self._rows = rows = Rows(model)
         self._system = NormalEquations(rows.A)
+        self._can_retry = self._system.cost < max(_AUGMENTED_COST, 500 * model.n)
         self._trails = Trails()
         norms = row_norms(rows.A)
         self._norms = np.where(norms > 0, norms, 1.0)
@@ -81,8 +82,7 @@ class InteriorPoint(Solver):
         self._system.reset()
         self._iteration = 0
         self._attempt(self._system, _STIFFEST, monitor)
-        affordable = self._system.cost < max(_AUGMENTED_COST, 500 * self._model.n)
-        if affordable and not (monitor.converged or monitor.at_limit):
+        if self._can_retry and not (monitor.converged or monitor.at_limit):
             # Only independent rows can do without damping; others would let u drift.
             stiffest = _STIFFEST * (1e15 if self._model.L.shape[0] <= self._model.n else 1e4)
             self._attempt(AugmentedSystem(rows.A, self._norms, self._stiffness), stiffest, monitor)
@@ -108,7 +108,9 @@ class InteriorPoint(Solver):
             # A falling barrier is progress only while the barrier is what holds the gap up.
             barrier_gap = max(x.complementarity, 1e-3 * point.excess)
             measures = np.array([point.excess, point.violation, barrier_gap, point.objective])
-            better = measures < 0.95 * records
+            # Once the barrier is spent, damped steps only creep, and a retry is sooner done.
+            creeping = self._newton is self._system and barrier_gap > x.complementarity
+            better = measures < (0.5 if creeping and self._can_retry else 0.95) * records
             records[better] = measures[better]
             idle = 0 if better.any() else idle + 1
             if idle > _PATIENCE or not np.isfinite(point.objective):

@@ -2,6 +2,7 @@
 
 import cvxpy as cp
 import pytest
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import htvopt as ho
 from htvopt.solvers.cvxpy_form import Epigraph
@@ -47,6 +48,6 @@ def test_a_crash_is_reported(denoising, monkeypatch):
     def crash(*_, **__):
         raise cp.SolverError
 
-    monkeypatch.setattr(cp.Problem, "solve", crash)
+    monkeypatch.setattr(SolvingChain, "solve_via_data", crash)
     with pytest.raises(ho.SolverError, match="Try another solver"):
         denoising()[0].solve("clarabel")

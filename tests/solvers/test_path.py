@@ -5,6 +5,8 @@ import pytest
 from scipy.linalg import null_space
 from scipy.optimize import linprog
 
+import htvopt as ho
+
 LAMS = [0.1, 0.001, 0.0, 0.03, 0.001, 0.01, 0.003, 5.0]
 
 
@@ -83,3 +85,16 @@ def test_lam_max_of_affine_data_is_zero(denoising):
 def test_lam_max_needs_plain_least_squares(solved_by_hand, case):
     with pytest.raises(ValueError, match="squared loss without constraints"):
         solved_by_hand(*case)[0].lam_max()
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+def test_irregular_points_on_a_line_reach_the_least_squares_line(seed, tol):
+    rng = np.random.default_rng(seed)
+    x = rng.random(1000)
+    y = np.sin(4 * x) + rng.normal(0, 0.1, 1000)
+    problem = ho.Problem(y, L=ho.operators.htv(ho.Mesh(x[:, None])))
+    path = problem.path(np.geomspace(1, 1e4, 8), "interior_point", tol)
+    line = np.polyval(np.polyfit(x, y, 1), x)
+    assert all(each.converged for each in path)
+    assert path[-1].objective == pytest.approx(np.sum((y - line) ** 2) / 2, rel=1.01 * tol)
