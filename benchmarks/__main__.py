@@ -47,8 +47,16 @@ TABLES: dict[str, list[Case]] = {
         partial(solving.against_peers, name="power plant", lam=0.005),
         partial(solving.against_peers, name="synthetic 100000", lam=0.01),
     ],
+    "hand_over": [
+        partial(solving.hand_over, name="matterhorn", lowest=1e-5, highest=1e-4),
+        partial(solving.hand_over, name="housing", lowest=0.005, highest=0.05),
+    ],
     "growth": [partial(solving.growth, n=10**power) for power in (4, 5, 6)],
-    "path": [partial(solving.path, name=name) for name in ("matterhorn", "housing")],
+    "path": [
+        partial(solving.path, name=name, lowest=lowest)
+        for lowest in (0.001, 0.1)
+        for name in ("matterhorn", "housing")
+    ],
     "back_ends": [partial(solving.back_ends, name=n) for n in ("matterhorn", "power plant 1200")],
     "learned": [fitting.learned_metric],
     "million": [partial(fitting.million_rows, grid=10_000)],

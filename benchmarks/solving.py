@@ -41,7 +41,7 @@ def against_peers(
         run, slow[solver] = peers.matched(problem, solver, optimum)
         if run is not None and slow[solver] < 8:
             tasks[solver] = run
-    times = slow | race(tasks, rounds=5 if once < 0.5 else 2)
+    times = slow | race(tasks, rounds=9 if once < 0.5 else 3)
     native = min(times["interior point"], times.get("fista", np.inf))
     label = name if loss == SQUARED else f"{name}, {loss!r}"
     row: Row = {
@@ -53,6 +53,17 @@ def against_peers(
     row |= {f"{solver} / auto": times[solver] / times["auto"] for solver in solvers}
     row |= {"auto / better native": times["auto"] / native}
     return row | {"GB": memory, "GB with peers": peak_gigabytes()}
+
+
+def hand_over(folder: Path, name: str, lowest: float, highest: float) -> Row:
+    """Across the lams where FISTA and the interior-point solver cost about the same."""
+    problem, ratios = workloads.problem(folder, name), []
+    for lam in np.geomspace(lowest, highest, 12):
+        solve = problem.replace(lam=lam).solve
+        times = race({key: partial(solve, key) for key in ("auto", "fista", "interior_point")}, 7)
+        ratios.append(times.pop("auto") / min(times.values()))
+    row: Row = {"work": name, "12 lams": f"{lowest:g} to {highest:g}"}
+    return row | {"auto / better native, mean": float(np.mean(ratios)), "worst": max(ratios)}
 
 
 def growth(folder: Path, n: int) -> Row:
@@ -67,13 +78,18 @@ def growth(folder: Path, n: int) -> Row:
     return row | {"gap": solution.gap, "GB": peak_gigabytes()}
 
 
-def path(folder: Path, name: str) -> Row:
-    problem, lams = workloads.problem(folder, name), np.geomspace(1e-3, 1, 20)
+def path(folder: Path, name: str, lowest: float) -> Row:
+    problem, lams = workloads.problem(folder, name), np.geomspace(lowest, 1, 20)
     separate = [problem.replace(lam=lam) for lam in lams]
     tasks = {"path": partial(problem.path, lams), "separate": lambda: [p.solve() for p in separate]}
-    times = race(tasks, rounds=3)
+    times = race(tasks, rounds=5)
     share = times["path"] / times["separate"]
-    return {"work": name, "path (s)": times["path"], "path / separate": share}
+    return {
+        "work": name,
+        "lams": f"{lowest:g} to 1",
+        "path (s)": times["path"],
+        "path / separate": share,
+    }
 
 
 def overhead(folder: Path, loss: ho.losses.Loss, on_grid: bool) -> Row:
@@ -87,7 +103,7 @@ def overhead(folder: Path, loss: ho.losses.Loss, on_grid: bool) -> Row:
         "to_cvxpy": lambda: state().to_cvxpy().solve(solver="CLARABEL"),
         "solve": lambda: state().solve("clarabel"),
     }
-    times = race(tasks, rounds=3)
+    times = race(tasks, rounds=7)
     row: Row = {
         "loss": repr(loss),
         "H": "samples" if on_grid else "I",

@@ -15,8 +15,11 @@ from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.solution import Solution
 
 GENERAL_SOLVER = "CLARABEL"
-_TYPICAL_ITERATIONS = 12  # of the interior-point method, where FISTA is a contender
-_LEAST_COST = 400  # of an interior-point solve on any mesh, in iterations of FISTA
+# FISTA's gap is forecast as a power of the count, with an exponent fitted to runs on real meshes.
+# The recent slope would forecast worse, because the gap falls in steps.
+_GAP_EXPONENT = 3.5
+_STEPS_PER_DECADE = 2.6  # of the gap, for the interior-point method with its set-up
+_LEAST_COST = 85  # of such a decade on any mesh, in iterations of FISTA
 _RESCUE_SIZE = 200_000  # non-zeros of L up to which CVXPY may redo a stalled solve
 
 
@@ -75,41 +78,25 @@ class Auto(Solver):
 
     def _hands_over(self, fista: Fista, monitor: Monitor) -> bool:
         """Run FISTA until it ends, or until the rest of its run is foreseen to cost more."""
-        counts, gaps = [], []
+        decades = max(-math.log10(monitor.tol), 2.0)
         for count, gap in fista.checkpoints(monitor):
-            counts.append(count)
-            gaps.append(gap)
-            if count < 40:
-                continue
-            foreseen = _iterations_left(counts, gaps, monitor.tol)
-            if _too_slow(foreseen, count, _LEAST_COST) and _too_slow(
-                foreseen, count, self._finisher_cost(fista)
-            ):
+            foreseen = count * ((gap / monitor.tol) ** (1 / _GAP_EXPONENT) - 1)
+            # Counting what was spent bounds the regret if the forecast keeps falling short.
+            cost = (foreseen + count / 2) / decades
+            # The cheap test comes first, since the exact one has to set the finisher up.
+            if count >= 40 and cost > _LEAST_COST and cost > self._finisher_cost(fista):
                 return True
         return False
 
     def _finisher_cost(self, fista: Fista) -> float:
-        """The cost of handing over, in iterations of FISTA."""
+        """What the finisher spends on a decade of the gap, in iterations of FISTA."""
         finisher = self._finisher
         if finisher is None:
             return math.inf
         if not isinstance(finisher, InteriorPoint):
             return 20 * _LEAST_COST
-        return _TYPICAL_ITERATIONS * finisher.iteration_cost / (2 * fista.iteration_cost)
-
-
-def _too_slow(foreseen: float, spent: int, alternative: float) -> bool:
-    # Restarts beat the forecast about twofold, and by more early on. Counting what was spent
-    # bounds the regret if the forecast keeps falling short.
-    discount = 8 if spent < alternative / 8 else 2
-    return foreseen / discount + spent / 2 > alternative
-
-
-def _iterations_left(counts: list[int], gaps: list[float], tol: float) -> float:
-    """Extrapolate the gap as a power of the count, no slower than FISTA's proven 1 / k^2."""
-    earlier = int(np.searchsorted(counts, counts[-1] / 2, side="right")) - 1
-    exponent = math.log(gaps[earlier] / gaps[-1]) / math.log(counts[-1] / max(counts[earlier], 1))
-    return counts[-1] * ((gaps[-1] / tol) ** (1 / max(exponent, 2.0)) - 1)
+        # An iteration of FISTA makes two passes over L.
+        return _STEPS_PER_DECADE * finisher.iteration_cost / (2 * fista.iteration_cost)
 
 
 def _has_dense_row(model: Model) -> bool:
