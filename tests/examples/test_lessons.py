@@ -6,6 +6,7 @@ from pathlib import Path
 
 import jupytext
 import matplotlib
+import numpy as np
 import pytest
 from matplotlib import pyplot
 
@@ -32,7 +33,8 @@ def test_claims_hold_and_pictures_draw(lesson, monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
     monkeypatch.setattr(pyplot, "show", lambda: shown.extend(pyplot.get_fignums()))
     try:
-        runpy.run_path(str(lesson), run_name="__main__")
+        with np.printoptions():  # a lesson's own would reach the doctests
+            runpy.run_path(str(lesson), run_name="__main__")
         for number in shown:
             pyplot.figure(number).canvas.draw()
     finally:
