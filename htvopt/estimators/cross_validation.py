@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import KFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from htvopt._arrays import Floats, Indices, as_count, as_nonnegative, as_vector
 from htvopt.estimators.base import HTVEstimator

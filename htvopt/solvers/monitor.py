@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from htvopt._arrays import as_count, as_nonnegative
 from htvopt._errors import SolverError
