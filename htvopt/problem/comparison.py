@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -102,6 +103,7 @@ def crosscheck(
         raise ValueError(f"solvers must list at least two different names, not {solvers!r}.")
     runs = []
     for name in solvers or _line_up(model):
+        _warm_up(str(name).lower())
         began = time.perf_counter()
         try:
             engine = make_solver(name, model)
@@ -119,6 +121,13 @@ def crosscheck(
         runs.append(Run(engine.name, solution, time.perf_counter() - began))
     compared = _compare(problem, runs)
     return Report(compared, *_judge(compared, tol, everyone=bool(solvers)))
+
+
+@cache
+def _warm_up(name: str) -> None:
+    """Compile the loops or import CVXPY on a toy problem, so that the seconds are the solver's."""
+    toy = Problem(np.arange(20.0) ** 2 % 7, L=np.diff(np.eye(20), 2, axis=0), lam=3.0)
+    make_solver(name if name in NATIVE else "CLARABEL", toy._model).run(toy.lam, Limits())
 
 
 def _line_up(model: Model) -> list[str]:

@@ -22,7 +22,7 @@ def back_end(request, monkeypatch):
 
 
 def lower_triangle(matrix):
-    return sparse.csc_array(sparse.tril(matrix))
+    return sparse.csc_array(sparse.tril(sparse.coo_array(matrix)))
 
 
 def test_one_analysis_serves_changing_values(back_end):
