@@ -50,10 +50,14 @@ def main() -> None:
         table, model, output = (Path(folder, name) for name in ("in.csv", "model.npz", "out.csv"))
         write_table(table, VERTICES, reach=1.0)
         measure("fit", table, "--target", "height", "--lam", 0.001, "-o", model)
-        results = {}
-        for rows in (_BLOCK, 1, *SIZES):  # the first run only fills numba's cache
-            write_table(table, rows, reach=1.05)
-            results[rows] = measure("predict", model, table, "-o", output)
+        tables = {rows: Path(folder, f"{rows}.csv") for rows in (1, *SIZES)}
+        for rows, path in tables.items():
+            write_table(path, rows, reach=1.05)
+        rounds = [
+            {rows: measure("predict", model, path, "-o", output) for rows, path in tables.items()}
+            for _ in range(5)
+        ]
+    results = {rows: min(round_[rows] for round_ in rounds) for rows in tables}
 
     start, first = results[1][0], results[SIZES[0]][0]
     print(f"d = 2, {VERTICES:,} vertices, about a tenth of the rows outside the hull\n")

@@ -74,22 +74,18 @@ def growth(folder: Path, n: int) -> Row:
     history = solution.history
     probing = history.seconds[history.solver == "fista"][-1]
     row: Row = {"points": n, "mesh and L (s)": building, "solve (s)": solving}
-    row |= {"share in FISTA": probing / solving, "iterations": solution.iterations}
+    row |= {"share before the hand-over": probing / solving, "iterations": solution.iterations}
     return row | {"gap": solution.gap, "GB": peak_gigabytes()}
 
 
 def path(folder: Path, name: str, lowest: float) -> Row:
     problem, lams = workloads.problem(folder, name), np.geomspace(lowest, 1, 20)
     separate = [problem.replace(lam=lam) for lam in lams]
-    tasks = {"path": partial(problem.path, lams), "separate": lambda: [p.solve() for p in separate]}
-    times = race(tasks, rounds=5)
-    share = times["path"] / times["separate"]
-    return {
-        "work": name,
-        "lams": f"{lowest:g} to 1",
-        "path (s)": times["path"],
-        "path / separate": share,
-    }
+    tasks = partial(problem.path, lams), lambda: [each.solve() for each in separate]
+    # These take seconds, so the least time would favour whichever met a quiet spell.
+    together, apart = np.mean([[timed(task)[1] for task in tasks] for _ in range(10)], axis=0)
+    row: Row = {"work": name, "lams": f"{lowest:g} to 1", "path (s)": together}
+    return row | {"path / separate": together / apart}
 
 
 def overhead(folder: Path, loss: ho.losses.Loss, on_grid: bool) -> Row:
