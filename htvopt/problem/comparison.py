@@ -103,7 +103,8 @@ def crosscheck(
         raise ValueError(f"solvers must list at least two different names, not {solvers!r}.")
     runs = []
     for name in solvers or _line_up(model):
-        _warm_up(str(name).lower())
+        key = str(name).lower()
+        _warm_up(key if key in NATIVE else "CLARABEL")
         began = time.perf_counter()
         try:
             engine = make_solver(name, model)
@@ -127,7 +128,7 @@ def crosscheck(
 def _warm_up(name: str) -> None:
     """Compile the loops or import CVXPY on a toy problem, so that the seconds are the solver's."""
     toy = Problem(np.arange(20.0) ** 2 % 7, L=np.diff(np.eye(20), 2, axis=0), lam=3.0)
-    make_solver(name if name in NATIVE else "CLARABEL", toy._model).run(toy.lam, Limits())
+    make_solver(name, toy._model).run(toy.lam, Limits())
 
 
 def _line_up(model: Model) -> list[str]:
