@@ -3,7 +3,7 @@
 import resource
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +16,12 @@ def timed(task: Callable[[], Any]) -> tuple[Any, float]:
     return task(), time.perf_counter() - began
 
 
-def race(tasks: Mapping[str, Any], rounds: int) -> dict[str, float]:
-    """The least time of each task, taking turns so that all meet the same disturbances."""
+def race(
+    tasks: Mapping[str, Any], rounds: int, summary: Callable[[Iterable[float]], float] = min
+) -> dict[str, float]:
+    """A summary of each task's times, taking turns so that all meet the same disturbances."""
     times = [{name: timed(task)[1] for name, task in tasks.items()} for _ in range(rounds)]
-    return {name: min(round_[name] for round_ in times) for name in tasks}
+    return {name: summary(round_[name] for round_ in times) for name in tasks}
 
 
 def peak_gigabytes() -> float:

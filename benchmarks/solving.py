@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -81,11 +82,11 @@ def growth(folder: Path, n: int) -> Row:
 def path(folder: Path, name: str, lowest: float) -> Row:
     problem, lams = workloads.problem(folder, name), np.geomspace(lowest, 1, 20)
     separate = [problem.replace(lam=lam) for lam in lams]
-    tasks = partial(problem.path, lams), lambda: [each.solve() for each in separate]
+    tasks = {"path": partial(problem.path, lams), "separate": lambda: [p.solve() for p in separate]}
     # These take seconds, so the least time would favour whichever met a quiet spell.
-    together, apart = np.mean([[timed(task)[1] for task in tasks] for _ in range(10)], axis=0)
-    row: Row = {"work": name, "lams": f"{lowest:g} to 1", "path (s)": together}
-    return row | {"path / separate": together / apart}
+    times = race(tasks, rounds=10, summary=fmean)
+    row: Row = {"work": name, "lams": f"{lowest:g} to 1", "path (s)": times["path"]}
+    return row | {"path / separate": times["path"] / times["separate"]}
 
 
 def overhead(folder: Path, loss: ho.losses.Loss, on_grid: bool) -> Row:
