@@ -61,6 +61,9 @@ __all__ = [
 # Names load on first use, so that `htvopt --help` does not wait for CVXPY or scikit-learn.
 _HOME_OF = {
     "CPWL": "function",
+    "FreeKnotRegressor": "estimators.free_knots",
+    "HTVAdditiveClassifier": "estimators.additive",
+    "HTVAdditiveRegressor": "estimators.additive",
     "HTVRegressor": "estimators",
     "HTVRegressorCV": "estimators",
     "Mesh": "geometry",

@@ -4,10 +4,10 @@ from contextlib import suppress
 from itertools import product
 
 import numpy as np
-from numba import njit
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from htvopt._arrays import Floats, Indices
+from htvopt._jit import jit
 from htvopt.estimators.lattice import lattice_mesh
 from htvopt.geometry import Mesh
 
@@ -52,7 +52,7 @@ def _enclosure(points: Floats, count: int) -> Floats:
     return np.vstack([lower, lower + np.diag(reach * (upper - lower))])
 
 
-@njit(cache=True, nogil=True)
+@jit
 def _farthest(pool: Floats, squared: Floats, count: int) -> Indices:
     """Farthest-point sampling. The pool is sorted, so a new vertex affects only a slab of it."""
     block = 256

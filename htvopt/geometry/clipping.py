@@ -5,9 +5,9 @@ that simplex's barycentric coordinates over it.
 """
 
 import numpy as np
-from numba import njit
 
 from htvopt._arrays import Floats, Indices
+from htvopt._jit import jit
 from htvopt.geometry.mesh import Mesh
 
 
@@ -47,7 +47,7 @@ def clip_boxes(mesh: Mesh, lower: Floats, upper: Floats) -> tuple[Indices, Indic
     return _flood(mesh._points, cells.simplices, cells.volumes, cells.twins, lower, upper, seeds)
 
 
-@njit(cache=True, nogil=True)
+@jit
 def _flood(
     points: Floats,
     simplices: Indices,
@@ -89,7 +89,7 @@ def _flood(
     return np.array(boxes), np.array(triangles), np.array(integrals).reshape(-1, 3)
 
 
-@njit(cache=True, nogil=True)
+@jit
 def _cut(polygon: Floats, size: int, clearance: Floats, out: Floats) -> int:
     """Keep the part of a polygon, in barycentric coordinates, where the clearance is positive."""
     kept = 0
@@ -112,7 +112,7 @@ def _cut(polygon: Floats, size: int, clearance: Floats, out: Floats) -> int:
     return kept
 
 
-@njit(cache=True, nogil=True)
+@jit
 def _moment(polygon: Floats, size: int, i: int) -> float:
     """The integral of barycentric coordinate i over the polygon, if the triangle has area 1."""
     total = 0.0

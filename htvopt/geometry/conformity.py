@@ -1,10 +1,10 @@
 """Whether simplices tile the convex hull of their points, face to face."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from htvopt._arrays import Floats, Indices, Mask
+from htvopt._jit import jit
 from htvopt.geometry.frame import Frame
 from htvopt.geometry.simplices import CROWDED, Cells, match_facets, thickness
 
@@ -121,7 +121,7 @@ def _covering_first_centroid(points: Floats, cells: Cells) -> Indices:
     return np.flatnonzero((weights > -1e-9).all(axis=1))
 
 
-@njit(cache=True, nogil=True)
+@jit
 def _folded(points: Floats, simplices: Indices, gradients: Floats, twins: Indices) -> Mask:
     n, width = simplices.shape
     folded = np.zeros((n, width), dtype=np.bool_)

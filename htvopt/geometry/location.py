@@ -1,10 +1,10 @@
 """Find the simplex of each point by walking from a nearby simplex towards it."""
 
 import numpy as np
-from numba import njit
 from scipy.ndimage import distance_transform_edt
 
 from htvopt._arrays import Floats, Indices
+from htvopt._jit import jit
 from htvopt.geometry.frame import Frame
 from htvopt.geometry.simplices import Cells
 
@@ -50,7 +50,7 @@ class Walker:
         return _interpolate_plain(X, values, *self._mesh, *table, tuple(range(X.shape[1])))
 
 
-@njit(cache=True, nogil=True, inline="always")
+@jit(inline="always")
 def _box(X: Floats, m: int, lower: Floats, density: Floats, side: int) -> int:
     box = 0
     for k in range(X.shape[1]):
@@ -58,13 +58,13 @@ def _box(X: Floats, m: int, lower: Floats, density: Floats, side: int) -> int:
     return box
 
 
-@njit(cache=True, nogil=True)
+@jit
 def _boxes(X: Floats, lower: Floats, extent: Floats, side: int) -> Indices:
     density = side / extent
     return np.array([_box(X, m, lower, density, side) for m in range(len(X))], dtype=np.intp)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@jit(error_model="numpy", fastmath={"contract"})
 def _interpolate_plain(
     X: Floats,
     values: Floats,
@@ -112,7 +112,7 @@ def _interpolate_plain(
     return result
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@jit(error_model="numpy", fastmath={"contract"})
 def _walk(
     X: Floats,
     starts: Indices,
@@ -203,7 +203,7 @@ def _walk(
     return starts, weights, overshoot
 
 
-@njit(cache=True, nogil=True)
+@jit
 def interpolate(simplices: Indices, values: Floats, simplex: Indices, weights: Floats) -> Floats:
     """Vertex values blended by the barycentric coordinates of located points."""
     result = np.zeros(len(simplex))

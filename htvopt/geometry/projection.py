@@ -1,9 +1,9 @@
 """Nearest points of a convex hull, by Wolfe's finite minimum-norm-point algorithm."""
 
 import numpy as np
-from numba import njit
 
 from htvopt._arrays import Floats, Indices
+from htvopt._jit import jit
 from htvopt.geometry.simplices import Cells
 
 _TOLERANCE = 2e-15  # in coordinates where the hull has radius 1
@@ -52,7 +52,7 @@ class Hull:
         return (X - self._centre) * self._scale
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@jit(fastmath={"contract", "reassoc"})
 def _heights(columns: Floats, direction: Floats, out: Floats) -> None:
     for j in range(len(out)):
         out[j] = direction[0] * columns[0, j]
@@ -62,7 +62,7 @@ def _heights(columns: Floats, direction: Floats, out: Floats) -> None:
             out[j] += component * columns[k, j]
 
 
-@njit(cache=True, nogil=True)
+@jit
 def _orthogonalise(vector: Floats, basis: Floats, rank: int, parts: Floats) -> float:
     """Remove the first `rank` basis rows from `vector`, twice for accuracy; return what is left."""
     for i in range(rank):
@@ -81,7 +81,7 @@ def _orthogonalise(vector: Floats, basis: Floats, rank: int, parts: Floats) -> f
     return np.sqrt(square)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(error_model="numpy")
 def _wolfe(columns: Floats, X: Floats) -> tuple[Indices, Floats]:
     """For each point, up to d + 1 corners and their convex weights."""
     n, dim = X.shape
@@ -143,7 +143,7 @@ def _wolfe(columns: Floats, X: Floats) -> tuple[Indices, Floats]:
     return supports, all_weights
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@jit(error_model="numpy")
 def _along_face(columns: Floats, ends: Floats, normals: Floats, slopes: Floats) -> Floats:
     """The part of each slope that is parallel to the face with the given outward normal."""
     n, dim = ends.shape

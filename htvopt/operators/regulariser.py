@@ -1,7 +1,6 @@
 """The Hessian total variation of a piecewise-linear function, as the l1 norm of L c."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from htvopt._arrays import (
@@ -14,6 +13,7 @@ from htvopt._arrays import (
     scale_rows,
     sparse_rows,
 )
+from htvopt._jit import jit
 from htvopt.geometry.mesh import Mesh, check_mesh
 
 
@@ -56,7 +56,7 @@ def htv(mesh: Mesh, *, weights: ArrayLike | None = None, cap: float | None = Non
     return L
 
 
-@njit(cache=True, nogil=True)
+@jit
 def _crease_rows(
     points: Floats,
     simplices: Indices,

@@ -8,11 +8,11 @@ Arrays of shape (2, rows) hold the lower side and the upper side. A side without
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from htvopt._arrays import Floats
+from htvopt._jit import jit
 
-_vectorised = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+_vectorised = jit(error_model="numpy", fastmath=True)
 
 
 class Iterate(NamedTuple):

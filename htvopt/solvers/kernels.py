@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from htvopt._arrays import Floats, Sparse
+from htvopt._jit import jit
 
 # Sums may be reordered and fused, but infinities and NaN keep their meaning.
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})
+kernel = jit(error_model="numpy", fastmath={"contract", "reassoc", "nsz"})
 
 
 class Csr(NamedTuple):
