@@ -7,17 +7,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.model_selection import KFold, check_cv
-from sklearn.utils.parallel import Parallel, delayed
-from tqdm import tqdm
 
-from htvopt._arrays import Floats, Indices, as_count, as_nonnegative, as_vector
+from htvopt._arrays import Floats, as_count, as_nonnegative, as_vector
+from htvopt._errors import SolverError
 from htvopt.estimators.base import HTVEstimator
 from htvopt.estimators.design import Design, Settings
 from htvopt.estimators.features import Sample
 from htvopt.estimators.folds import lam_range, validation_losses
 from htvopt.estimators.grid import LEAST_LATTICE
 from htvopt.estimators.metric_search import propose_metric
+from htvopt.estimators.passes import run_pass
+from htvopt.estimators.splits import Fold, make_folds
 from htvopt.geometry import Mesh
 from htvopt.geometry.size import MAX_SIMPLICES
 from htvopt.losses import Loss, Squared
@@ -121,13 +121,16 @@ class HTVRegressorCV(HTVEstimator):
         rows, settings = self._check(X, y, sample_weight, None if auto_grid else self.grid)
         lams = self._checked_lams()
         sample = rows.take(np.flatnonzero(rows.weights))
-        folds = self._folds(rows, groups)
+        folds = make_folds(self.cv, rows, groups)
 
         def trial(metric: Floats, grid: int | Mesh | None) -> _Trial:
             design = Design(sample, replace(settings, grid=grid), metric)
             values = lams if isinstance(lams, np.ndarray) else lam_range(design, lams)
             scores = self._scores(rows, folds, design.settings, metric, values)
-            return _Trial(metric, design, values[: scores.shape[1]], scores)
+            solved = np.flatnonzero(np.isfinite(scores).all(axis=0))
+            if not len(solved):
+                raise SolverError("no lam could be solved in every fold. Try another solver.")
+            return _Trial(metric, design, values[solved], scores[:, solved])
 
         learn = isinstance(self.metric, str) and self.metric == "learned"
         best = trial(np.ones(self.n_features_in_) if learn else self._fixed_metric(), settings.grid)
@@ -157,29 +160,10 @@ class HTVRegressorCV(HTVEstimator):
             raise ValueError("lams is empty; pass at least one value, or None.")
         return np.unique(values)
 
-    def _folds(self, rows: Sample, groups: ArrayLike | None) -> list[tuple[Indices, Indices]]:
-        """Training and held-out rows of positive weight."""
-        counted = rows.weights > 0
-        cv = 5 if self.cv is None else self.cv
-        if isinstance(cv, Integral):
-            if groups is not None:
-                raise ValueError("groups needs a splitter that uses them, such as cv=GroupKFold().")
-            kept = np.flatnonzero(counted)
-            splits = KFold(int(cv), shuffle=True, random_state=0).split(kept)
-            return [(kept[train], kept[test]) for train, test in splits]
-        numbers = np.arange(len(counted))
-        pairs = [
-            (numbers[train][counted[train]], numbers[test][counted[test]])
-            for train, test in check_cv(cv).split(rows.X, rows.y, groups)
-        ]
-        if not pairs or not all(len(train) and len(test) for train, test in pairs):
-            raise ValueError("cv must give folds with rows of positive weight on both sides.")
-        return pairs
-
     def _scores(
         self,
         rows: Sample,
-        folds: list[tuple[Indices, Indices]],
+        folds: list[Fold],
         settings: Settings,
         metric: Floats,
         lams: Floats,
@@ -187,10 +171,8 @@ class HTVRegressorCV(HTVEstimator):
         loosest = _SQUARED_FOLD_TOL if isinstance(settings.loss, Squared) else _FOLD_TOL
         tol = max(as_nonnegative(self.tol, "tol", strict=True), loosest)
         shared = settings, metric, lams, self.solver, tol, self.lams is None
-        curves = Parallel(n_jobs=self.n_jobs, return_as="generator")(
-            delayed(validation_losses)(rows.take(train), rows.take(test), *shared)
-            for train, test in folds
-        )
-        done = list(tqdm(curves, "folds", len(folds), leave=False, disable=not self.progress))
+        tasks = [(rows.take(train), rows.take(test), *shared) for train, test in folds]
+        label = "folds, " + ("vertices on the data" if settings.grid is None else "grid")
+        done = run_pass(label, validation_losses, tasks, self.n_jobs, self.progress)
         reached = min(map(len, done))
         return np.array([curve[:reached] for curve in done])

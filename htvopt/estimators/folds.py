@@ -7,6 +7,7 @@ import numpy as np
 from htvopt._arrays import Floats
 from htvopt.estimators.design import Design, Settings
 from htvopt.estimators.features import Sample
+from htvopt.estimators.passes import forgiving_path
 from htvopt.losses import Poisson
 
 # The range, in units of the lam at which the penalty's pull on a vertex matches the data's.
@@ -56,9 +57,15 @@ def validation_losses(
     scores: list[float] = []
     while len(scores) < len(lams):
         batch = lams[len(scores) : len(scores) + stride * (1 if scores else 3)]
-        for solution in design.problem.path(batch, solver, tol):
+        for solution in forgiving_path(design.problem, batch, solver, tol):
+            if solution is None:
+                scores.append(np.inf)
+                continue
             losses = settings.loss(design.function(solution.c)(points), held_out.y)
             scores.append(float(np.average(losses, weights=held_out.weights)))
-        if scores[-1] >= scores[-2 % len(scores)] and scores[-1] > _PAST_BEST * min(scores) > 0:
+        if (
+            np.inf > scores[-1] >= scores[-2 % len(scores)]
+            and scores[-1] > _PAST_BEST * min(scores) > 0
+        ):
             break
     return np.array(scores)
