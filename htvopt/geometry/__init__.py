@@ -1,6 +1,19 @@
-"""Simplices: triangulate, locate, project."""
+"""Simplices: place vertices, triangulate, locate, project."""
 
+from htvopt.geometry.frame import Frame
 from htvopt.geometry.hull_qp import hull_projection
-from htvopt.geometry.mesh import Mesh
+from htvopt.geometry.mesh import Mesh, check_mesh, stored_mesh
+from htvopt.geometry.placement import LEAST_LATTICE, spread_mesh
+from htvopt.geometry.projection import Border, Hull
 
-__all__ = ["Mesh", "hull_projection"]
+__all__ = [
+    "LEAST_LATTICE",
+    "Border",
+    "Frame",
+    "Hull",
+    "Mesh",
+    "check_mesh",
+    "hull_projection",
+    "spread_mesh",
+    "stored_mesh",
+]

@@ -8,6 +8,7 @@ import numpy as np
 
 from htvopt._arrays import Floats, Indices
 from htvopt._jit import jit
+from htvopt.geometry.frame import Frame
 from htvopt.geometry.mesh import Mesh
 
 
@@ -17,17 +18,18 @@ def split_segments(mesh: Mesh, starts: Floats, ends: Floats) -> tuple[Indices, I
     The simplex at the middle of a stretch takes its share, and the two remainders go round again.
     Unlike a walk along the segment, this needs no special case at vertices or along edges.
     """
-    cells, steps = mesh._cells, ends - starts
+    steps, rounding = ends - starts, Frame.of(mesh.points).rounding
     segment = np.arange(len(starts))
     low, high = np.zeros(len(starts)), np.ones(len(starts))
     pieces = []
     while len(segment):
         middle = (low + high) / 2
-        simplex, weights, _ = mesh._walker.walk(starts[segment] + middle[:, None] * steps[segment])
-        gradients = cells.gradients[simplex]
+        probes = starts[segment] + middle[:, None] * steps[segment]
+        simplex, weights = mesh.locate(probes, nearest=True)
+        gradients = mesh.hat_gradients[simplex]
         rates = np.einsum("mik,mk->mi", gradients, steps[segment])
-        room = np.maximum(weights, 0) + np.abs(gradients) @ mesh._frame.rounding
-        room[cells.twins[simplex] < 0] = np.inf  # the segment never leaves the hull
+        room = np.maximum(weights, 0) + np.abs(gradients) @ rounding
+        room[mesh.neighbours[simplex] < 0] = np.inf  # the segment never leaves the hull
         first = np.maximum(low, middle - 1 / np.maximum((rates / room).max(axis=1), 1))
         last = np.minimum(high, middle + 1 / np.maximum((-rates / room).max(axis=1), 1))
         at_centre = weights + ((first + last) / 2 - middle)[:, None] * rates
@@ -42,9 +44,8 @@ def split_segments(mesh: Mesh, starts: Floats, ends: Floats) -> tuple[Indices, I
 
 def clip_boxes(mesh: Mesh, lower: Floats, upper: Floats) -> tuple[Indices, Indices, Floats]:
     """Pieces of rectangles in d = 2, found by spreading out from the triangle at each centre."""
-    cells = mesh._cells
-    seeds = mesh._walker.walk((lower + upper) / 2)[0]
-    return _flood(mesh._points, cells.simplices, cells.volumes, cells.twins, lower, upper, seeds)
+    seeds = mesh.locate((lower + upper) / 2, nearest=True)[0]
+    return _flood(mesh.points, mesh.simplices, mesh.volumes, mesh.neighbours, lower, upper, seeds)
 
 
 @jit
@@ -52,7 +53,7 @@ def _flood(
     points: Floats,
     simplices: Indices,
     areas: Floats,
-    twins: Indices,
+    neighbours: Indices,
     lower: Floats,
     upper: Floats,
     seeds: Indices,
@@ -83,9 +84,9 @@ def _flood(
             triangles.append(s)
             for i in range(3):
                 integrals.append(areas[s] * _moment(polygon, size, i))
-                if twins[s, i] >= 0 and seen_by[twins[s, i] // 3] != box:
-                    seen_by[twins[s, i] // 3] = box
-                    pending.append(twins[s, i] // 3)
+                if neighbours[s, i] >= 0 and seen_by[neighbours[s, i]] != box:
+                    seen_by[neighbours[s, i]] = box
+                    pending.append(neighbours[s, i])
     return np.array(boxes), np.array(triangles), np.array(integrals).reshape(-1, 3)
 
 

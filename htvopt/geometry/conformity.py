@@ -10,6 +10,8 @@ from htvopt.geometry.simplices import CROWDED, Cells, match_facets, thickness
 
 # How far, in standard deviations, the boundary may sag below the hull where slivers are left out.
 SAG = 1e-3
+# The slope of a hat function, per standard deviation, that no simplex of a fitted mesh reaches.
+_STEEPEST = 1e14
 
 _REMEDY = "Mend the triangulation, or leave out `simplices` to get the Delaunay one."
 
@@ -69,6 +71,14 @@ def check_conforming(points: Floats, cells: Cells, frame: Frame) -> None:
             f"simplices[{exposed[0] // width}] lies inside the hull and has no neighbour "
             f"(a hole, a notch or a hanging vertex). {_REMEDY}"
         )
+
+
+def check_usable(points: Floats, cells: Cells, frame: Frame) -> None:
+    """Raise ValueError if a walk through the cells could divide by zero or go astray."""
+    if not np.abs(cells.gradients.reshape(-1, points.shape[1]) @ frame.axes).max() < _STEEPEST:
+        raise ValueError("a simplex is flat")
+    if len(overlapping_facets(points, cells)):
+        raise ValueError("simplices overlap")
 
 
 def overlapping_facets(points: Floats, cells: Cells) -> Indices:

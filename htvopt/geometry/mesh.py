@@ -7,15 +7,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from htvopt._arrays import Floats, Indices, Mask, as_count, as_points, read_only
-from htvopt.geometry.conformity import SAG, as_simplices, check_conforming
+from htvopt._arrays import Floats, Indices, Mask, as_count, as_points, as_vector, read_only
+from htvopt.geometry.conformity import SAG, as_simplices, check_conforming, check_usable
 from htvopt.geometry.delaunay import triangulate
 from htvopt.geometry.frame import Frame
-from htvopt.geometry.location import Walker
-from htvopt.geometry.projection import Hull, hull_vertices
+from htvopt.geometry.location import Walker, interpolate
+from htvopt.geometry.projection import Border, Hull, hull_vertices
 from htvopt.geometry.regular import regular_grid
 from htvopt.geometry.simplices import Cells
 from htvopt.geometry.size import MAX_SIMPLICES, check_count, check_dimension, check_forecast
+
+_CHUNK = 65_536  # points whose work arrays stay in the cache
 
 
 class Mesh:
@@ -26,6 +28,7 @@ class Mesh:
         simplices: Rows of d + 1 point indices, which must tile the convex hull face to face.
             By default, the Delaunay triangulation, with ties broken in a repeatable way.
         max_simplices: A Delaunay triangulation foreseen to be larger raises `MeshTooLargeError`.
+        check: False takes on trust that `simplices` conform, as those of another mesh do.
 
     >>> import htvopt as ho
     >>> mesh = ho.Mesh([[0, 0], [2, 0], [2, 2], [0, 2], [1, 1]])
@@ -41,6 +44,7 @@ class Mesh:
         simplices: ArrayLike | None = None,
         *,
         max_simplices: int = MAX_SIMPLICES,
+        check: bool = True,
     ) -> None:
         vertices = as_points(points, "points")
         limit = as_count(max_simplices, "max_simplices")
@@ -50,7 +54,7 @@ class Mesh:
             raise ValueError(
                 f"too few points: a mesh in d = {dim} needs at least {dim + 1}, but got {n}."
             )
-        order = _sorted_order(vertices)
+        order = _sorted_order(vertices) if check or simplices is None else np.arange(n)
         frame = Frame.of(vertices)
         if simplices is None:
             check_forecast(vertices, limit)
@@ -58,7 +62,8 @@ class Mesh:
             check_count(len(cells.simplices), n, dim, limit)
         else:
             cells = Cells.of(vertices, as_simplices(simplices, vertices))
-            check_conforming(vertices, cells, frame)
+            if check:
+                check_conforming(vertices, cells, frame)
         self._points, self._cells, self._frame = vertices, cells, frame
 
     @classmethod
@@ -68,27 +73,30 @@ class Mesh:
         upper: ArrayLike,
         shape: ArrayLike,
         *,
+        crossed: bool = False,
         max_simplices: int = MAX_SIMPLICES,
     ) -> Self:
         """A grid on a box, with `shape` vertices per axis and d! simplices in each cell.
 
         Points are in C order, so `c.reshape(shape)` is the grid of values.
 
+        Those simplices all lean along one diagonal, which makes creases along the other dear. A
+        `crossed` grid favours neither: it adds the centre of each cell (in d >= 3, of its faces
+        too), after the grid's own points.
+
         >>> import htvopt as ho
         >>> ho.Mesh.regular([0, 0], [1, 2], (3, 5))
         Mesh(15 points, 16 simplices, d=2)
+        >>> ho.Mesh.regular([0, 0], [1, 2], (3, 5), crossed=True)
+        Mesh(23 points, 32 simplices, d=2)
         """
         limit = as_count(max_simplices, "max_simplices")
-        return cls._trusted(*regular_grid(lower, upper, shape, limit))
+        return cls(*regular_grid(lower, upper, shape, crossed, limit), check=False)
 
     @classmethod
     def _trusted(cls, points: Floats, simplices: Indices) -> Self:
-        """A mesh from simplices that are known to conform."""
-        mesh = cls.__new__(cls)
-        mesh._points = np.array(points, dtype=np.float64, order="C")
-        mesh._frame = Frame.of(mesh._points)
-        mesh._cells = Cells.of(mesh._points, as_simplices(simplices, mesh._points))
-        return mesh
+        """What pickles call, under this name."""
+        return cls(points, simplices, check=False)
 
     @property
     def points(self) -> Floats:
@@ -111,26 +119,101 @@ class Mesh:
         return read_only(self._cells.volumes.view())
 
     @property
+    def hat_gradients(self) -> Floats:
+        """Entry [s, i] is the gradient, in simplex s, of the hat function of `simplices[s, i]`.
+
+        >>> import htvopt as ho
+        >>> ho.Mesh([0.0, 2.0]).hat_gradients.ravel()
+        array([-0.5,  0.5])
+        """
+        return read_only(self._cells.gradients.view())
+
+    @property
+    def edges(self) -> Indices:
+        """The two vertex indices of each edge, the lower first, in ascending order.
+
+        >>> import htvopt as ho
+        >>> ho.Mesh.regular([0, 0], [1, 1], 2).edges.tolist()
+        [[0, 1], [0, 2], [0, 3], [1, 3], [2, 3]]
+        """
+        ordered, n = np.sort(self.simplices, axis=1), len(self._points)
+        low, high = np.triu_indices(self.dim + 1, 1)
+        return np.column_stack(np.divmod(np.unique(ordered[:, low] * n + ordered[:, high]), n))
+
+    @cached_property
+    def neighbours(self) -> Indices:
+        """Entry [s, i] is the simplex across from vertex `simplices[s, i]`, or -1 at the boundary.
+
+        >>> import htvopt as ho
+        >>> ho.Mesh([0.0, 1.0, 2.0]).neighbours.tolist()
+        [[1, -1], [-1, 0]]
+        """
+        return read_only(self._cells.twins // (self.dim + 1))
+
+    @property
     def facets(self) -> Indices:
         """The d vertex indices of each facet that two simplices share, one for each row of L."""
         return self._cells.facet_vertices(self._cells.interior())
+
+    @property
+    def facet_simplices(self) -> Indices:
+        """The two simplices that share each of `facets`, the earlier first."""
+        facets = self._cells.interior()
+        return np.column_stack([facets, self._cells.twins.ravel()[facets]]) // (self.dim + 1)
+
+    @property
+    def boundary_facets(self) -> Indices:
+        """The d vertex indices of each facet that belongs to one simplex only."""
+        return self._cells.facet_vertices(self._cells.boundary())
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the simplices fill their convex hull, with no hole, notch or gap."""
+        return True
 
     @property
     def hull_vertices(self) -> Indices:
         """Indices of boundary vertices that span the convex hull."""
         return hull_vertices(self._cells)
 
-    def locate(self, X: ArrayLike) -> tuple[Indices, Floats]:
+    def locate(self, X: ArrayLike, *, nearest: bool = False) -> tuple[Indices, Floats]:
         """The simplex that holds each point, and the point's barycentric coordinates in it.
 
-        Points on the hull count as inside. Points outside get the simplex -1 and NaN.
+        Points on the boundary count as inside. Points outside get the simplex -1 and NaN, or with
+        `nearest`, the answer for the nearest point of the mesh.
 
         >>> import htvopt as ho
         >>> simplex, weights = ho.Mesh([0.0, 1.0, 3.0]).locate([1.5, 4.0])
         >>> simplex, weights[0]
         (array([ 1, -1]), array([0.75, 0.25]))
         """
-        return self._locate(as_points(X, "X", self.dim))
+        points = as_points(X, "X", self.dim)
+        simplex, weights = self._locate(points)
+        outside = np.flatnonzero(simplex < 0)
+        if nearest and len(outside):
+            simplex[outside], weights[outside], _ = self._walker.walk(
+                self._border.nearest(points[outside])
+            )
+        return simplex, weights
+
+    def interpolate(self, values: ArrayLike, X: ArrayLike, *, nearest: bool = False) -> Floats:
+        """sum_k values_k hat_k(x) at each row of X. Outside it is NaN, or as `locate` finds it.
+
+        >>> import htvopt as ho
+        >>> ho.Mesh([0.0, 2.0]).interpolate([1.0, 5.0], [0.5, 3.0])
+        array([ 2., nan])
+        """
+        heights = as_vector(values, "values", len(self._points), "vertex")
+        points = as_points(X, "X", self.dim)
+        result = np.empty(len(points))
+        for start in range(0, len(points), _CHUNK):
+            chunk, out = points[start : start + _CHUNK], result[start : start + _CHUNK]
+            out[:] = self._walker.interpolate_plain(chunk, heights)
+            awkward = np.flatnonzero(np.isnan(out))
+            if len(awkward):
+                located = self.locate(chunk[awkward], nearest=nearest)
+                out[awkward] = interpolate(self._cells.simplices, heights, *located)
+        return result
 
     def contains(self, X: ArrayLike) -> Mask:
         """Whether each point is in or on the convex hull.
@@ -151,7 +234,7 @@ class Mesh:
         """
         nearest = as_points(X, "X", self.dim)
         outside = self._walker.walk(nearest)[2] > 0
-        nearest[outside] = self._hull.nearest(nearest[outside])
+        nearest[outside] = self._border.nearest(nearest[outside])
         return nearest.reshape(np.shape(X))
 
     def _locate(self, X: Floats) -> tuple[Indices, Floats]:
@@ -171,8 +254,8 @@ class Mesh:
         return Walker(self._points, self._cells, self._frame)
 
     @cached_property
-    def _hull(self) -> Hull:
-        return Hull(self._points[self.hull_vertices])
+    def _border(self) -> Border:
+        return Border(self)
 
     @cached_property
     def _round_hull(self) -> Hull:
@@ -192,6 +275,16 @@ def check_mesh(mesh: object) -> None:
         raise ValueError(
             f"mesh must be a Mesh, not {type(mesh).__name__}; make one with htvopt.Mesh(points)."
         )
+
+
+def stored_mesh(points: Floats, simplices: Indices) -> Mesh:
+    """A mesh from a file, checked for all that the compiled loops rely on, and for no more."""
+    with np.errstate(all="ignore"):
+        if not np.isfinite(np.ptp(points, axis=0) * len(points)).all():
+            raise ValueError("the points are out of range")
+        mesh = Mesh(points, simplices, check=False)
+        check_usable(mesh._points, mesh._cells, mesh._frame)
+    return mesh
 
 
 def _sorted_order(points: Floats) -> Indices:

@@ -1,10 +1,15 @@
 """Nearest points of a convex hull, by Wolfe's finite minimum-norm-point algorithm."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from htvopt._arrays import Floats, Indices
 from htvopt._jit import jit
 from htvopt.geometry.simplices import Cells
+
+if TYPE_CHECKING:
+    from htvopt.geometry.mesh import Mesh
 
 _TOLERANCE = 2e-15  # in coordinates where the hull has radius 1
 _CHUNK = 4096  # points between chances to answer Ctrl-C
@@ -50,6 +55,13 @@ class Hull:
 
     def _normalise(self, X: Floats) -> Floats:
         return (X - self._centre) * self._scale
+
+
+class Border(Hull):
+    """The boundary of a mesh, with distances measured after multiplying by `scale`."""
+
+    def __init__(self, mesh: "Mesh", scale: Floats | float = 1.0) -> None:
+        super().__init__(mesh.points[mesh.hull_vertices], scale)
 
 
 @jit(fastmath={"contract", "reassoc"})

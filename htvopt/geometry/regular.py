@@ -1,7 +1,7 @@
-"""The Freudenthal-Kuhn triangulation of a box: d! simplices around each cell's diagonal."""
+"""Triangulations of a grid on a box: around each cell's diagonal, or around its centre."""
 
 import math
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,9 @@ from htvopt.geometry.size import check_count, check_dimension
 
 
 def regular_grid(
-    lower: ArrayLike, upper: ArrayLike, shape: ArrayLike, max_simplices: int
+    lower: ArrayLike, upper: ArrayLike, shape: ArrayLike, crossed: bool, max_simplices: int
 ) -> tuple[Floats, Indices]:
-    """Grid points in C order, and their simplices. Scalars apply to every axis."""
+    """Grid points in C order, then any centres, and the simplices. Scalars serve every axis."""
     given = np.atleast_1d(as_floats(lower, "lower"), as_floats(upper, "upper"), shape)
     dim = max(len(part) for part in given)
     if dim == 0 or any(part.shape not in ((1,), (dim,)) for part in given):
@@ -30,17 +30,47 @@ def regular_grid(
     ]
     if not (starts < stops).all():
         raise ValueError(f"lower must be below upper on every axis, but got {starts} and {stops}.")
-    n_simplices = math.prod(count - 1 for count in counts) * math.factorial(dim)
+    per_cell = math.factorial(dim) * (max(2 ** (dim - 1), 2) if crossed else 1)
+    n_simplices = math.prod(count - 1 for count in counts) * per_cell
     check_count(n_simplices, math.prod(counts), dim, max_simplices)
 
-    axes = [np.linspace(*axis) for axis in zip(starts, stops, counts, strict=True)]
+    ticks = [2 * count - 1 for count in counts] if crossed else counts
+    axes = [np.linspace(*axis) for axis in zip(starts, stops, ticks, strict=True)]
     if not all((np.diff(axis) > 0).all() for axis in axes):
         raise ValueError(
             f"the grid from {starts} to {stops} is too fine for double precision, so that its "
             "vertices coincide. Move the box towards the origin, or use fewer vertices."
         )
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, dim)
-    origins = np.arange(len(points)).reshape(counts)[(slice(-1),) * dim].ravel()
-    strides = [math.prod(counts[axis + 1 :]) for axis in range(dim)]
+    numbers = np.arange(len(points)).reshape(ticks)
+    strides = [math.prod(ticks[axis + 1 :]) for axis in range(dim)]
+    if not crossed:
+        return points, anticlockwise(points, _around_diagonals(numbers, strides))
+    simplices = _around_centres(numbers, strides)
+    corners = numbers[(slice(None, None, 2),) * dim].ravel()
+    used = np.append(corners, np.setdiff1d(simplices, corners))
+    renumbered = np.empty(len(points), dtype=np.intp)
+    renumbered[used] = np.arange(len(used))
+    return points[used], anticlockwise(points[used], renumbered[simplices])
+
+
+def _around_diagonals(numbers: Indices, strides: list[int]) -> Indices:
+    """Freudenthal-Kuhn: a simplex for each path along a cell's edges, from corner to corner."""
+    origins = numbers[(slice(-1),) * numbers.ndim].ravel()
     paths = np.cumsum([(0, *steps) for steps in permutations(strides)], axis=1)
-    return points, anticlockwise(points, (origins[:, None, None] + paths).reshape(-1, dim + 1))
+    return (origins[:, None, None] + paths).reshape(-1, numbers.ndim + 1)
+
+
+def _around_centres(numbers: Indices, strides: list[int]) -> Indices:
+    """A simplex for each path from a cell's centre, through its faces' centres, to a whole edge.
+
+    `numbers` is the grid at half steps. The result has every mirror symmetry of the grid.
+    """
+    dim = numbers.ndim
+    centres = numbers[(slice(1, None, 2),) * dim].ravel()
+    paths = [[-1, 0], [0, 1]] if dim == 1 else []
+    for *across, along in permutations(strides) if dim > 1 else ():
+        for signs in product((-1, 1), repeat=dim - 1):
+            *faces, middle = np.cumsum([0, *np.multiply(signs, across)])
+            paths.append([*faces, middle - along, middle + along])
+    return (centres[:, None, None] + np.array(paths)).reshape(-1, dim + 1)

@@ -7,14 +7,10 @@ from scipy.spatial import Delaunay, QhullError
 
 from htvopt._arrays import Floats
 from htvopt._errors import MeshTooLargeError
+from htvopt._messages import Message, Setting
 
 MAX_DIMENSION = 9
 MAX_SIMPLICES = 3_000_000
-
-_REMEDY = (
-    "Use fewer vertices (operators.sample links any data to a coarser mesh), fewer dimensions, "
-    "or raise max_simplices if memory allows."
-)
 
 
 def check_dimension(dim: int) -> None:
@@ -28,8 +24,16 @@ def check_dimension(dim: int) -> None:
 def check_count(count: float, n_points: int, dim: int, limit: int) -> None:
     if count > limit:
         raise MeshTooLargeError(
-            f"{n_points:,} points in d = {dim} would make too many simplices: some "
-            f"{count:,.0f} or more, where the limit is max_simplices={limit:,}. {_REMEDY}"
+            Message(
+                f"{n_points:,} points in d = {dim} would make too many simplices: some "
+                f"{count:,.0f} or more, where the limit is ",
+                Setting("max_simplices", limit, python=f"max_simplices={limit:,}"),
+                ". Use fewer vertices",
+                Setting("", python=" (operators.sample links any data to a coarser mesh)"),
+                ", fewer dimensions, or raise ",
+                Setting("max_simplices"),
+                " if memory allows.",
+            )
         )
 
 

@@ -42,12 +42,12 @@ def derivative(mesh: Mesh, X: ArrayLike, direction: ArrayLike) -> Sparse:
         raise ValueError("direction must not be the zero vector.")
     directions = np.broadcast_to(directions, points.shape)
     simplex, weights = locate_inside(mesh, points, "X")
-    gradients = mesh._cells.gradients
+    gradients = mesh.hat_gradients
     rates = np.einsum("mik,mk->mi", gradients[simplex], directions)
 
     crease = np.flatnonzero(weights.min(axis=1) < 1e-9)
     step = 1e-7 / np.abs(rates[crease]).max(axis=1, keepdims=True)
-    ahead = mesh._locate(points[crease] + step * directions[crease])[0]
+    ahead = mesh.locate(points[crease] + step * directions[crease])[0]
     crease, ahead = crease[ahead >= 0], ahead[ahead >= 0]
     simplex[crease] = ahead
     rates[crease] = np.einsum("mik,mk->mi", gradients[ahead], directions[crease])
@@ -62,12 +62,12 @@ def gradient(mesh: Mesh) -> Sparse:
     array([3. , 0.5])
     """
     check_mesh(mesh)
-    entries = mesh._cells.gradients.transpose(0, 2, 1).reshape(-1, mesh.dim + 1)
+    entries = mesh.hat_gradients.transpose(0, 2, 1).reshape(-1, mesh.dim + 1)
     return sparse_rows(np.repeat(mesh.simplices, mesh.dim, axis=0), entries, len(mesh.points))
 
 
 def locate_inside(mesh: Mesh, points: Floats, name: str) -> tuple[Indices, Floats]:
-    simplex, weights = mesh._locate(points)
+    simplex, weights = mesh.locate(points)
     outside = np.flatnonzero(simplex < 0)
     if len(outside):
         raise ValueError(

@@ -39,11 +39,9 @@ def htv(mesh: Mesh, *, weights: ArrayLike | None = None, cap: float | None = Non
            [ 0.,  1., -3.,  2.]])
     """
     check_mesh(mesh)
-    cells = mesh._cells
-    facets = cells.interior()
-    twins = cells.twins.ravel()[facets]
+    facets = mesh.facet_simplices
     columns, entries = _crease_rows(
-        mesh._points, cells.simplices, cells.gradients, cells.volumes, facets, twins
+        mesh.points, mesh.simplices, mesh.hat_gradients, mesh.volumes, mesh.neighbours, facets
     )
     L = sparse_rows(columns, entries, len(mesh.points))
     if cap is not None:
@@ -62,8 +60,8 @@ def _crease_rows(
     simplices: Indices,
     gradients: Floats,
     volumes: Floats,
+    neighbours: Indices,
     facets: Indices,
-    twins: Indices,
 ) -> tuple[Indices, Floats]:
     """Each row is area / height times how far B's apex rises above the plane of A.
 
@@ -76,10 +74,12 @@ def _crease_rows(
     entries = np.zeros((len(facets), width + 1))
     residual = np.empty(dim)
     for row in range(len(facets)):
-        near, far = facets[row], twins[row]
-        if volumes[near // width] < volumes[far // width]:
-            near, far = far, near  # extrapolate from the thicker simplex
-        a, b, slot = near // width, far // width, far % width
+        a, b = facets[row, 0], facets[row, 1]
+        if volumes[a] < volumes[b]:
+            a, b = b, a  # extrapolate from the thicker simplex
+        slot = 0
+        while neighbours[b, slot] != a:
+            slot += 1
         apex, origin = simplices[b, slot], simplices[a, 0]
         for _ in range(2):  # the second pass refines, so that L annihilates affine functions
             for k in range(dim):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from htvopt._arrays import Floats, Indices
-from htvopt.geometry import Mesh
+from htvopt.geometry.mesh import Mesh
 
 _POOL = 100_000  # points on which the spacing is first sought
 
@@ -47,7 +47,7 @@ def lattice_mesh(points: Floats, count: int, max_simplices: int) -> Mesh:
         nodes = np.vstack([nodes, ring[np.argsort(distances, kind="stable")[: count - len(nodes)]]])
     # Triangulated before scaling, so that rounding in the data cannot decide ties at the rim.
     simplices = Mesh(nodes @ basis, max_simplices=max_simplices).simplices
-    return Mesh._trusted((origin + coarse * nodes) @ basis, simplices)
+    return Mesh((origin + coarse * nodes) @ basis, simplices, check=False)
 
 
 def _corners(skewed: Floats) -> Indices:
