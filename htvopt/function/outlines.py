@@ -21,5 +21,7 @@ def outlines(mesh: Mesh, labels: Indices) -> "list[Polygon]":
     order = np.argsort(labels, kind="stable")
     triangles = shapely.polygons(mesh.points[mesh.simplices[order]])
     groups = np.split(triangles, np.flatnonzero(np.diff(labels[order])) + 1)
-    merged = [group[0] if len(group) == 1 else shapely.coverage_union_all(group) for group in groups]
+    merged = [
+        group[0] if len(group) == 1 else shapely.coverage_union_all(group) for group in groups
+    ]
     return list(shapely.orient_polygons(merged))

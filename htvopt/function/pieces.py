@@ -149,7 +149,12 @@ class Pieces(_Fields):
         np.maximum.at(end, self.labels, x.max(axis=1))
         rise = self.gradients[:, 0] * (end - start) / 2
         values = self.centroid_values
-        return {"start": start, "end": end, "start_value": values - rise, "end_value": values + rise}
+        return {
+            "start": start,
+            "end": end,
+            "start_value": values - rise,
+            "end_value": values + rise,
+        }
 
     def _require(self, dim: int, name: str) -> None:
         if self.gradients.shape[1] != dim:
