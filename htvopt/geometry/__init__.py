@@ -1,5 +1,6 @@
 """Simplices: place vertices, triangulate, locate, project."""
 
+from htvopt.geometry.domain import as_domain
 from htvopt.geometry.frame import Frame
 from htvopt.geometry.hull_qp import hull_projection
 from htvopt.geometry.mesh import Mesh, check_mesh, stored_mesh
@@ -12,6 +13,7 @@ __all__ = [
     "Frame",
     "Hull",
     "Mesh",
+    "as_domain",
     "check_mesh",
     "hull_projection",
     "spread_mesh",

@@ -1,15 +1,18 @@
 """Cut segments and boxes into pieces that each lie in one simplex.
 
 Both functions return, for every piece, the shape it came from, its simplex, and the integrals of
-that simplex's barycentric coordinates over it.
+that simplex's barycentric coordinates over it. What lies over a hole or a gap makes no piece.
 """
 
 import numpy as np
 
 from htvopt._arrays import Floats, Indices
 from htvopt._jit import jit
+from htvopt.geometry.boxes import BoxTree
 from htvopt.geometry.frame import Frame
 from htvopt.geometry.mesh import Mesh
+
+_GRAZING = 1e-6  # a barycentric coordinate this far below 0 may still mean a crossing
 
 
 def split_segments(mesh: Mesh, starts: Floats, ends: Floats) -> tuple[Indices, Indices, Floats]:
@@ -19,9 +22,8 @@ def split_segments(mesh: Mesh, starts: Floats, ends: Floats) -> tuple[Indices, I
     Unlike a walk along the segment, this needs no special case at vertices or along edges.
     """
     steps, rounding = ends - starts, Frame.of(mesh.points).rounding
-    segment = np.arange(len(starts))
-    low, high = np.zeros(len(starts)), np.ones(len(starts))
-    pieces = []
+    segment, low, high = _stretches_inside(mesh, starts, ends)
+    pieces = [(segment[:0], segment[:0], np.empty((0, mesh.dim + 1)))]
     while len(segment):
         middle = (low + high) / 2
         probes = starts[segment] + middle[:, None] * steps[segment]
@@ -29,7 +31,7 @@ def split_segments(mesh: Mesh, starts: Floats, ends: Floats) -> tuple[Indices, I
         gradients = mesh.hat_gradients[simplex]
         rates = np.einsum("mik,mk->mi", gradients, steps[segment])
         room = np.maximum(weights, 0) + np.abs(gradients) @ rounding
-        room[mesh.neighbours[simplex] < 0] = np.inf  # the segment never leaves the hull
+        room[mesh.neighbours[simplex] < 0] = np.inf  # the stretch never leaves the mesh
         first = np.maximum(low, middle - 1 / np.maximum((rates / room).max(axis=1), 1))
         last = np.minimum(high, middle + 1 / np.maximum((-rates / room).max(axis=1), 1))
         at_centre = weights + ((first + last) / 2 - middle)[:, None] * rates
@@ -42,10 +44,44 @@ def split_segments(mesh: Mesh, starts: Floats, ends: Floats) -> tuple[Indices, I
     return segment, simplex, integrals
 
 
+def _stretches_inside(mesh: Mesh, starts: Floats, ends: Floats) -> tuple[Indices, Floats, Floats]:
+    """The segment, and the parameters at both ends, of each stretch between two crossings."""
+    n, steps = len(starts), ends - starts
+    if mesh.is_convex:
+        return np.arange(n), np.zeros(n), np.ones(n)
+    owners, apexes = np.nonzero(mesh.neighbours < 0)
+    corners, slack = mesh.points[mesh.simplices[owners]], Frame.of(mesh.points).slack
+    boxes = np.minimum(starts, ends) - slack, np.maximum(starts, ends) + slack
+    cuts = [(np.arange(n), np.zeros(n)), (np.arange(n), np.ones(n))]
+    for segment, facet in BoxTree(corners).near(*boxes):
+        gradients, across = mesh.hat_gradients[owners[facet]], (range(len(facet)), apexes[facet])
+        weights = np.einsum("mik,mk->mi", gradients, starts[segment] - corners[facet, 0])
+        weights[:, 0] += 1
+        rates = np.einsum("mik,mk->mi", gradients, steps[segment])
+        with np.errstate(all="ignore"):  # a segment parallel to the facet does not cross it
+            t = -weights[across] / rates[across]
+            crosses = (t > 0) & (t < 1) & ((weights + t[:, None] * rates).min(axis=1) > -_GRAZING)
+        cuts.append((segment[crosses], t[crosses]))
+    segment, t = map(np.concatenate, zip(*cuts, strict=True))
+    order = np.lexsort((t, segment))
+    segment, low, high = segment[order[:-1]], t[order[:-1]], t[order[1:]]
+    inside = (low < high) & mesh.contains(
+        starts[segment] + (low + high)[:, None] / 2 * steps[segment]
+    )
+    return segment[inside], low[inside], high[inside]
+
+
 def clip_boxes(mesh: Mesh, lower: Floats, upper: Floats) -> tuple[Indices, Indices, Floats]:
-    """Pieces of rectangles in d = 2, found by spreading out from the triangle at each centre."""
-    seeds = mesh.locate((lower + upper) / 2, nearest=True)[0]
-    return _flood(mesh.points, mesh.simplices, mesh.volumes, mesh.neighbours, lower, upper, seeds)
+    """Pieces of rectangles in d = 2, found by spreading out from the triangle at each centre.
+
+    A gap would stop that, so on a mesh that is not convex it starts from every triangle nearby.
+    """
+    if mesh.is_convex:
+        seeds = np.arange(len(lower)), mesh.locate((lower + upper) / 2, nearest=True)[0]
+    else:
+        batches = BoxTree(mesh.points[mesh.simplices]).near(lower, upper)
+        seeds = tuple(np.hstack([np.array(batch) for batch in batches]))
+    return _flood(mesh.points, mesh.simplices, mesh.volumes, mesh.neighbours, lower, upper, *seeds)
 
 
 @jit
@@ -56,15 +92,18 @@ def _flood(
     neighbours: Indices,
     lower: Floats,
     upper: Floats,
+    seeded_boxes: Indices,
     seeds: Indices,
 ) -> tuple[Indices, Indices, Floats]:
     boxes, triangles, integrals = [], [], []
     seen_by = np.full(len(simplices), -1)
     polygon, spare = np.empty((16, 3)), np.empty((16, 3))
     clearance = np.empty(3)
-    for box in range(len(seeds)):
-        pending = [seeds[box]]
-        seen_by[seeds[box]] = box
+    for turn in range(len(seeds)):
+        box, pending = seeded_boxes[turn], [seeds[turn]]
+        if seen_by[seeds[turn]] == box:
+            continue
+        seen_by[seeds[turn]] = box
         while pending:
             s = pending.pop()
             for i in range(3):

@@ -1,15 +1,19 @@
-"""Whether simplices tile the convex hull of their points, face to face."""
+"""Whether simplices meet face to face, and whether they fill the convex hull of their points."""
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import ConvexHull, QhullError
 
-from htvopt._arrays import Floats, Indices, Mask
+from htvopt._arrays import Floats, Indices, Mask, sparse_rows
 from htvopt._jit import jit
+from htvopt.geometry.contacts import first_contact
 from htvopt.geometry.frame import Frame
 from htvopt.geometry.simplices import CROWDED, Cells, match_facets, thickness
 
 # How far, in standard deviations, the boundary may sag below the hull where slivers are left out.
 SAG = 1e-3
+_SAGGED_VOLUME = 2e-5  # and what share of the hull those slivers may have held
 # The slope of a hat function, per standard deviation, that no simplex of a fitted mesh reaches.
 _STEEPEST = 1e14
 
@@ -48,8 +52,8 @@ def unused_points(simplices: Indices, n_points: int) -> Indices:
     return np.flatnonzero(np.bincount(simplices.ravel(), minlength=n_points) == 0)
 
 
-def check_conforming(points: Floats, cells: Cells, frame: Frame) -> None:
-    """Raise ValueError unless the cells are a conforming triangulation of the convex hull."""
+def check_conforming(points: Floats, cells: Cells, frame: Frame) -> bool:
+    """Raise ValueError unless the cells meet face to face; return whether their union is convex."""
     flat = np.flatnonzero(thickness(cells.gradients, frame) == 0)
     if len(flat):
         raise ValueError(f"simplices[{flat[0]}] is flat (degenerate): it has no volume. {_REMEDY}")
@@ -61,16 +65,30 @@ def check_conforming(points: Floats, cells: Cells, frame: Frame) -> None:
         raise ValueError(
             f"simplices are not conforming: simplices[{overlapping[0]}] overlaps another. {_REMEDY}"
         )
-    exposed = inward_facets(points, cells, frame)
-    if not len(exposed):
-        exposed = _reflex_facets(points, cells, frame)
-    if len(exposed):
-        vertices = sorted(cells.facet_vertices(exposed[:1])[0].tolist())
+    convex = fills_hull(points, cells, frame)
+    if not convex and (contact := first_contact(points, cells, frame)):
         raise ValueError(
-            f"simplices are not a conforming cover of the convex hull: the facet {vertices} of "
-            f"simplices[{exposed[0] // width}] lies inside the hull and has no neighbour "
-            f"(a hole, a notch or a hanging vertex). {_REMEDY}"
+            f"simplices are not conforming: simplices[{min(contact)}] overlaps "
+            f"simplices[{max(contact)}], or touches it beyond their common vertices (a hanging "
+            f"vertex). {_REMEDY}"
         )
+    return convex
+
+
+def fills_hull(points: Floats, cells: Cells, frame: Frame) -> bool:
+    """Whether the cells cover their convex hull once, but for slivers at its boundary."""
+    if points.shape[1] == 1:
+        return len(cells.boundary()) == 2
+    if len(inward_facets(points, cells, frame)) or not _is_one_convex_shell(points, cells, frame):
+        return False
+    if points.shape[1] > 3:  # where the hull's volume costs as much as the mesh did
+        return True
+    rim = frame.whiten(points[np.unique(cells.facet_vertices(cells.boundary()))])
+    try:
+        volume = ConvexHull(rim).volume * abs(np.linalg.det(frame.axes))
+    except QhullError:
+        return True
+    return bool(cells.volumes.sum() > (1 - _SAGGED_VOLUME) * volume)
 
 
 def check_usable(points: Floats, cells: Cells, frame: Frame) -> None:
@@ -103,24 +121,25 @@ def _boundary_planes(points: Floats, cells: Cells, frame: Frame) -> tuple[Indice
     return facets, normals, np.einsum("ij,ij->i", normals, anchors)
 
 
-def _reflex_facets(points: Floats, cells: Cells, frame: Frame) -> Indices:
-    """Boundary facets at which the boundary is not convex."""
+def _is_one_convex_shell(points: Floats, cells: Cells, frame: Frame) -> bool:
+    """Whether the boundary is in one piece, and nowhere bends outwards."""
     facets, normals, offsets = _boundary_planes(points, cells, frame)
     dim = points.shape[1]
-    if dim == 1:
-        return facets[:0]
     vertices = cells.facet_vertices(facets)
     ridges = match_facets(vertices)
     if (ridges < 0).any():
-        return facets[(ridges < 0).any(axis=1)]
+        return False
+    adjacent = sparse_rows(ridges // dim, np.ones(ridges.shape), len(facets))
+    if connected_components(adjacent, directed=False)[0] > 1:
+        return False
     white = frame.whiten(points)
     rise = np.einsum("fk,fjk->fj", normals, white[vertices.ravel()[ridges]]) - offsets[:, None]
-    reflex = (np.minimum(rise, rise.ravel()[ridges]) > SAG / 10).any(axis=1)
+    if (np.minimum(rise, rise.ravel()[ridges]) > SAG / 10).any():
+        return False
     # Many slight bends can add up to a bay, which a sample of facets sees from afar.
     rim = white[np.unique(vertices)]
-    for f in np.argsort(-cells.volumes[facets // (dim + 1)])[:: len(facets) // 64 + 1]:
-        reflex[f] |= (rim @ normals[f]).max() > offsets[f] + 30 * SAG
-    return facets[reflex]
+    sample = np.argsort(-cells.volumes[facets // (dim + 1)])[:: len(facets) // 64 + 1]
+    return all((rim @ normals[f]).max() <= offsets[f] + 30 * SAG for f in sample)
 
 
 def _covering_first_centroid(points: Floats, cells: Cells) -> Indices:

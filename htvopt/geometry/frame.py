@@ -8,6 +8,7 @@ from htvopt._arrays import Floats
 
 # Thickness, in standard deviations of the point set, below which a shape counts as flat.
 FLAT = 1e-10
+_SLACK = 1e-13  # of the extent: what the rounding of a short computation can add up to
 
 
 class Frame(NamedTuple):
@@ -45,6 +46,11 @@ class Frame(NamedTuple):
     @property
     def middle(self) -> Floats:
         return self.lower + self.extent / 2
+
+    @property
+    def slack(self) -> Floats:
+        """How far outside a boundary, along each axis, a point still counts as on it."""
+        return self.rounding + _SLACK * self.extent
 
     def whiten(self, points: Floats) -> Floats:
         return (points - self.centre) @ np.linalg.inv(self.axes).T

@@ -15,7 +15,7 @@ else:
 
 
 def hull_projection(mesh: Mesh, X: ArrayLike) -> "cp.Problem":
-    """The QP that `Mesh.project` solves natively, with V the vertices of the hull:
+    """The QP that `Mesh.project` solves natively on a convex mesh, with V the hull's vertices:
 
         minimise ||P - X||^2   subject to   P = W V,  W >= 0,  W 1 = 1.
 

@@ -1,10 +1,13 @@
 """Find the simplex of each point by walking from a nearby simplex towards it."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from htvopt._arrays import Floats, Indices
 from htvopt._jit import jit
+from htvopt.geometry.boxes import BoxTree, improvements
 from htvopt.geometry.frame import Frame
 from htvopt.geometry.simplices import Cells
 
@@ -31,15 +34,34 @@ class Walker:
         )
         self._table = table[tuple(nearest_filled)].ravel()
 
-    def walk(self, X: Floats) -> tuple[Indices, Floats, Floats]:
+    def walk(self, X: Floats, *, patient: bool = False) -> tuple[Indices, Floats, Floats]:
         """The last simplex of each walk, the barycentric coordinates in it, and the overshoot.
 
         The overshoot is the distance beyond the boundary in standard deviations, or 0 if the point
-        is inside to within rounding.
+        is inside to within rounding. It is infinite if the walk was given up, which a `patient` one
+        in a convex mesh never is.
         """
         starts = self._table[_boxes(X, self._lower, self._extent, self._side)]
-        slack = self._frame.rounding + 1e-13 * self._extent
-        return _walk(X, starts, *self._mesh, self._frame.axes, 1e-14 * self._extent, slack)
+        return self._walk_from(starts, X, _GREEDY_STEPS + patient * 8 * len(self._mesh[1]))
+
+    def search(self, X: Floats) -> tuple[Indices, Floats, Floats]:
+        """As `walk`, but from every simplex that may hold the point, so that no gap can stop it."""
+        simplex, overshoot = np.zeros(len(X), dtype=np.intp), np.full(len(X), np.inf)
+        weights = np.full((len(X), X.shape[1] + 1), np.nan)
+        for query, starts in self._tree.near(X - self._frame.slack, X + self._frame.slack):
+            ends, found, beyond = self._walk_from(starts, X[query], _GREEDY_STEPS)
+            best = improvements(query, beyond, overshoot)
+            simplex[query[best]], weights[query[best]] = ends[best], found[best]
+        return simplex, weights, overshoot
+
+    def _walk_from(self, starts: Indices, X: Floats, steps: int) -> tuple[Indices, Floats, Floats]:
+        slacks = _SNAP * self._extent, self._frame.slack
+        return _walk(X, starts, steps, *self._mesh, self._frame.axes, *slacks)
+
+    @cached_property
+    def _tree(self) -> BoxTree:
+        points, simplices, *_ = self._mesh
+        return BoxTree(points[simplices])
 
     def interpolate_plain(self, X: Floats, values: Floats) -> Floats:
         """Vertex values blended at the points that lie well inside a well-shaped simplex.
@@ -116,6 +138,7 @@ def _interpolate_plain(
 def _walk(
     X: Floats,
     starts: Indices,
+    steps: int,
     points: Floats,
     simplices: Indices,
     gradients: Floats,
@@ -132,7 +155,7 @@ def _walk(
     for m in range(n):
         s = starts[m]
         state = 1
-        for step in range(_GREEDY_STEPS + 8 * len(simplices)):
+        for step in range(steps):
             starts[m] = s
             for k in range(dim):
                 offset[k] = X[m, k] - points[simplices[s, 0], k]
@@ -198,7 +221,7 @@ def _walk(
                     square += component * component
                 if not -weights[m, i] <= noise:
                     overshoot[m] = max(overshoot[m], abs(weights[m, i]) / np.sqrt(square))
-        if not np.isfinite(rest):
+        if (leave >= 0 and steps <= _GREEDY_STEPS) or not np.isfinite(rest):
             overshoot[m] = np.inf
     return starts, weights, overshoot
 

@@ -1,4 +1,4 @@
-"""The mesh: points, and simplices that tile their convex hull."""
+"""The mesh: points, and simplices that meet face to face."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from htvopt._arrays import Floats, Indices, Mask, as_count, as_points, as_vector, read_only
-from htvopt.geometry.conformity import SAG, as_simplices, check_conforming, check_usable
+from htvopt.geometry.conformity import SAG, as_simplices, check_conforming, check_usable, fills_hull
 from htvopt.geometry.delaunay import triangulate
+from htvopt.geometry.domain import as_domain
 from htvopt.geometry.frame import Frame
 from htvopt.geometry.location import Walker, interpolate
 from htvopt.geometry.projection import Border, Hull, hull_vertices
@@ -21,12 +22,13 @@ _CHUNK = 65_536  # points whose work arrays stay in the cache
 
 
 class Mesh:
-    """A conforming triangulation of the convex hull of points in d = 1 to 9. It is immutable.
+    """Simplices that meet face to face, on points in d = 1 to 9. It is immutable.
 
     Args:
         points: Distinct points, shape (n, d). Their order is kept.
-        simplices: Rows of d + 1 point indices, which must tile the convex hull face to face.
-            By default, the Delaunay triangulation, with ties broken in a repeatable way.
+        simplices: Rows of d + 1 point indices, which may leave holes, notches and gaps, but
+            not overlap. By default, the Delaunay triangulation of the points' convex hull, with
+            ties broken in a repeatable way.
         max_simplices: A Delaunay triangulation foreseen to be larger raises `MeshTooLargeError`.
         check: False takes on trust that `simplices` conform, as those of another mesh do.
 
@@ -54,17 +56,19 @@ class Mesh:
             raise ValueError(
                 f"too few points: a mesh in d = {dim} needs at least {dim + 1}, but got {n}."
             )
-        order = _sorted_order(vertices) if check or simplices is None else np.arange(n)
-        frame = Frame.of(vertices)
+        convex = None
         if simplices is None:
+            order, frame = _sorted_order(vertices), Frame.of(vertices)
             check_forecast(vertices, limit)
-            cells = triangulate(vertices, order, frame)
+            cells, convex = triangulate(vertices, order, frame), True
             check_count(len(cells.simplices), n, dim, limit)
         else:
-            cells = Cells.of(vertices, as_simplices(simplices, vertices))
             if check:
-                check_conforming(vertices, cells, frame)
-        self._points, self._cells, self._frame = vertices, cells, frame
+                _sorted_order(vertices)
+            frame, cells = Frame.of(vertices), Cells.of(vertices, as_simplices(simplices, vertices))
+            if check:
+                convex = check_conforming(vertices, cells, frame)
+        self._points, self._cells, self._frame, self._convex = vertices, cells, frame, convex
 
     @classmethod
     def regular(
@@ -91,7 +95,46 @@ class Mesh:
         Mesh(23 points, 32 simplices, d=2)
         """
         limit = as_count(max_simplices, "max_simplices")
-        return cls(*regular_grid(lower, upper, shape, crossed, limit), check=False)
+        mesh = cls(*regular_grid(lower, upper, shape, crossed, limit), check=False)
+        mesh._convex = True
+        return mesh
+
+    @classmethod
+    def of_domain(
+        cls,
+        domain: Any,
+        n_vertices: int,
+        *,
+        scale: ArrayLike | None = None,
+        max_simplices: int = MAX_SIMPLICES,
+    ) -> Self:
+        """Triangles that tile a region of the plane exactly, with its holes and separate parts.
+
+        No triangle spans a gap, however narrow, so nothing is smoothed across one.
+
+        Args:
+            domain: A polygon's corners, shape (k, 2); a shapely geometry; or GeoJSON, as a mapping
+                or the path of a file.
+            n_vertices: About how many vertices to spread. Every corner is a vertex, so a detailed
+                outline adds to them.
+            scale: A positive factor for each axis, after which the vertices are evenly spaced.
+            max_simplices: A larger mesh raises `MeshTooLargeError`.
+
+        >>> import htvopt as ho
+        >>> ell = ho.Mesh.of_domain([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]], 50)
+        >>> round(float(ell.volumes.sum()), 9), ell.contains([[0.5, 1.5], [1.2, 1.2]])
+        (3.0, array([ True, False]))
+        """
+        from htvopt.geometry.tiling import tile  # shapely is imported only where it is needed
+
+        count, limit = as_count(n_vertices, "n_vertices"), as_count(max_simplices, "max_simplices")
+        factors = np.ones(2) if scale is None else as_vector(scale, "scale", 2, "axis")
+        if (factors <= 0).any():
+            raise ValueError(f"scale must be positive, but is {factors}.")
+        check_count(count, count, 2, limit)
+        points, triangles = tile(as_domain(domain), count, factors)
+        check_count(len(triangles), len(points), 2, limit)
+        return cls(points, triangles, check=False)
 
     @classmethod
     def _trusted(cls, points: Floats, simplices: Indices) -> Self:
@@ -169,7 +212,9 @@ class Mesh:
     @property
     def is_convex(self) -> bool:
         """Whether the simplices fill their convex hull, with no hole, notch or gap."""
-        return True
+        if self._convex is None:
+            self._convex = fills_hull(self._points, self._cells, self._frame)
+        return self._convex
 
     @property
     def hull_vertices(self) -> Indices:
@@ -191,7 +236,7 @@ class Mesh:
         simplex, weights = self._locate(points)
         outside = np.flatnonzero(simplex < 0)
         if nearest and len(outside):
-            simplex[outside], weights[outside], _ = self._walker.walk(
+            simplex[outside], weights[outside], _ = self._walk(
                 self._border.nearest(points[outside])
             )
         return simplex, weights
@@ -216,7 +261,7 @@ class Mesh:
         return result
 
     def contains(self, X: ArrayLike) -> Mask:
-        """Whether each point is in or on the convex hull.
+        """Whether each point is in a simplex, or on its boundary.
 
         >>> import htvopt as ho
         >>> ho.Mesh([0.0, 1.0]).contains([1.0, 1.1])
@@ -225,7 +270,7 @@ class Mesh:
         return self.locate(X)[0] >= 0
 
     def project(self, X: ArrayLike) -> Floats:
-        """The nearest points of the convex hull, argmin ||p - x||, in an array of X's shape.
+        """The nearest points of the mesh, argmin ||p - x||, in an array of X's shape.
 
         >>> import htvopt as ho
         >>> ho.Mesh([[0, 0], [1, 0], [0, 1]]).project([[1.0, 1.0], [0.2, 0.2]])
@@ -233,21 +278,33 @@ class Mesh:
                [0.2, 0.2]])
         """
         nearest = as_points(X, "X", self.dim)
-        outside = self._walker.walk(nearest)[2] > 0
+        outside = self._walk(nearest)[2] > 0
         nearest[outside] = self._border.nearest(nearest[outside])
         return nearest.reshape(np.shape(X))
 
     def _locate(self, X: Floats) -> tuple[Indices, Floats]:
-        simplex, weights, overshoot = self._walker.walk(X)
+        simplex, weights, overshoot = self._walk(X)
         outside = np.flatnonzero(overshoot)
-        if len(outside):
+        near = overshoot[outside] < SAG
+        if near.any() and self.is_convex:
             # Where slivers were peeled, a point can be past the boundary and still in the hull.
-            near = overshoot[outside] < SAG
             close = X[outside[near]]
-            slack = self._frame.rounding + 1e-13 * self._frame.extent
-            near[near] = (np.abs(self._round_hull.nearest(close) - close) <= slack).all(axis=1)
-            simplex[outside[~near]], weights[outside[~near]] = -1, np.nan
+            moves = np.abs(self._round_hull.nearest(close) - close)
+            near[near] = (moves <= self._frame.slack).all(axis=1)
+            outside = outside[~near]
+        simplex[outside], weights[outside] = -1, np.nan
         return simplex, weights
+
+    def _walk(self, X: Floats) -> tuple[Indices, Floats, Floats]:
+        """A short walk finds most points. Only in a convex mesh can it show one to be outside."""
+        simplex, weights, overshoot = self._walker.walk(X)
+        if overshoot.any():
+            again = np.isinf(overshoot) if self.is_convex else overshoot > 0
+            if again.any():
+                walker, lost = self._walker, X[again]
+                found = walker.walk(lost, patient=True) if self.is_convex else walker.search(lost)
+                simplex[again], weights[again], overshoot[again] = found
+        return simplex, weights, overshoot
 
     @cached_property
     def _walker(self) -> Walker:

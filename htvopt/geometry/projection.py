@@ -1,17 +1,21 @@
-"""Nearest points of a convex hull, by Wolfe's finite minimum-norm-point algorithm."""
+"""Nearest points of convex hulls, by the finite algorithm of Wolfe (Math. Programming 11, 1976)."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from htvopt._arrays import Floats, Indices
 from htvopt._jit import jit
+from htvopt.geometry.boxes import BoxTree, improvements
 from htvopt.geometry.simplices import Cells
 
 if TYPE_CHECKING:
     from htvopt.geometry.mesh import Mesh
 
 _TOLERANCE = 2e-15  # in coordinates where the hull has radius 1
+_FAR = 1e100  # beyond this many radii, squared distances could overflow
 _CHUNK = 4096  # points between chances to answer Ctrl-C
 
 
@@ -28,40 +32,76 @@ def hull_vertices(cells: Cells) -> Indices:
     return rim[np.unique(which[(normals != normals[first[which]]).any(axis=1)])]
 
 
-class Hull:
-    """The convex hull of `corners`, with distances measured after multiplying by `scale`."""
+class _Hulls:
+    """A union of convex hulls, with corners of shape (hulls, k, d), seen through `scale`."""
 
-    def __init__(self, corners: Floats, scale: Floats | float = 1.0) -> None:
+    def __init__(self, corners: Floats, scale: Floats | float) -> None:
         self._corners = corners
-        self._centre = corners.mean(axis=0)
+        self._centre = corners.reshape(-1, corners.shape[2]).mean(axis=0)
         self._scale = scale / np.abs((corners - self._centre) * scale).max()
-        self._columns = np.ascontiguousarray(self._normalise(corners).T)
+        self._columns = np.ascontiguousarray(self._normalise(corners).transpose(0, 2, 1))
 
     def nearest(self, X: Floats) -> Floats:
-        """The point of the hull that is nearest to each row of X."""
+        """The point that is nearest to each row of X."""
         nearest = np.empty_like(X)
         for start in range(0, len(X), _CHUNK):
             rows = slice(start, start + _CHUNK)
-            support, weights = _wolfe(self._columns, self._normalise(X[rows]))
-            corners = self._corners[support]
-            edges = corners - corners[:, :1]
-            nearest[rows] = corners[:, 0] + np.einsum("mi,mik->mk", weights, edges)
+            targets = self._normalise(X[rows])
+            nearest[rows] = self._blend(self._corners, self._nearest_hull(targets), targets)
         return nearest
 
     def pull_back(self, X: Floats, nearest: Floats, gradients: Floats) -> Floats:
         """Gradients of `f(nearest(x))` at X, from the gradients of f at the nearest points."""
-        ends, slopes = self._normalise(nearest), gradients / self._scale
-        return _along_face(self._columns, ends, self._normalise(X) - ends, slopes) * self._scale
+        targets, ends = self._normalise(X), self._normalise(nearest)
+        hull, slopes = self._nearest_hull(targets), gradients / self._scale
+        return _along_face(self._columns, hull, ends, targets - ends, slopes) * self._scale
 
     def _normalise(self, X: Floats) -> Floats:
         return (X - self._centre) * self._scale
 
+    def _blend(self, corners: Floats, hull: Indices, targets: Floats) -> Floats:
+        """The nearest point of one hull for each target, in the units of `corners`."""
+        support, weights = _wolfe(self._columns, hull, targets)
+        chosen = corners[hull[:, None], support]
+        return chosen[:, 0] + np.einsum("mi,mik->mk", weights, chosen - chosen[:, :1])
 
-class Border(Hull):
-    """The boundary of a mesh, with distances measured after multiplying by `scale`."""
+    def _nearest_hull(self, targets: Floats) -> Indices:
+        """The hull with the nearest centre is a first guess, which only a few others can beat."""
+        if len(self._corners) == 1:
+            return np.zeros(len(targets), dtype=np.intp)
+        centres, boxes = self._trees
+
+        def distances(hull: Indices, points: Floats) -> Floats:
+            ends = self._blend(self._columns.transpose(0, 2, 1), hull, points)
+            return np.linalg.norm(ends - points, axis=1)
+
+        targets = np.clip(targets, -_FAR, _FAR)
+        nearest = centres.query(targets)[1].astype(np.intp)
+        least = distances(nearest, targets)
+        for query, hull in boxes.near(targets, targets, least):
+            best = improvements(query, distances(hull, targets[query]), least)
+            nearest[query[best]] = hull[best]
+        return nearest
+
+    @cached_property
+    def _trees(self) -> tuple[KDTree, BoxTree]:
+        corners = self._columns.transpose(0, 2, 1)
+        return KDTree(corners.mean(axis=1)), BoxTree(corners)
+
+
+class Hull(_Hulls):
+    """The convex hull of `corners`, with distances measured after multiplying by `scale`."""
+
+    def __init__(self, corners: Floats, scale: Floats | float = 1.0) -> None:
+        super().__init__(corners[None], scale)
+
+
+class Border(_Hulls):
+    """A mesh as points outside it see it, with distances measured after multiplying by `scale`."""
 
     def __init__(self, mesh: "Mesh", scale: Floats | float = 1.0) -> None:
-        super().__init__(mesh.points[mesh.hull_vertices], scale)
+        vertices = mesh.hull_vertices[None] if mesh.is_convex else mesh.boundary_facets
+        super().__init__(mesh.points[vertices], scale)
 
 
 @jit(fastmath={"contract", "reassoc"})
@@ -94,16 +134,16 @@ def _orthogonalise(vector: Floats, basis: Floats, rank: int, parts: Floats) -> f
 
 
 @jit(error_model="numpy")
-def _wolfe(columns: Floats, X: Floats) -> tuple[Indices, Floats]:
-    """For each point, up to d + 1 corners and their convex weights."""
+def _wolfe(hulls: Floats, hull: Indices, X: Floats) -> tuple[Indices, Floats]:
+    """For each point, up to d + 1 corners of its hull, and their convex weights."""
     n, dim = X.shape
     supports = np.zeros((n, dim + 1), dtype=np.intp)
     all_weights = np.zeros((n, dim + 1))
-    heights = np.empty(columns.shape[1])
+    heights = np.empty(hulls.shape[2])
     basis, triangle = np.empty((dim, dim)), np.empty((dim, dim))
     residual, edge, target = np.empty(dim), np.empty(dim), np.empty(dim + 1)
     for m in range(n):
-        support, weights = supports[m], all_weights[m]
+        columns, support, weights = hulls[hull[m]], supports[m], all_weights[m]
         for k in range(dim):
             residual[k] = X[m, k]
         size, rank, distance = 0, 0, 0.0
@@ -156,14 +196,16 @@ def _wolfe(columns: Floats, X: Floats) -> tuple[Indices, Floats]:
 
 
 @jit(error_model="numpy")
-def _along_face(columns: Floats, ends: Floats, normals: Floats, slopes: Floats) -> Floats:
+def _along_face(
+    hulls: Floats, hull: Indices, ends: Floats, normals: Floats, slopes: Floats
+) -> Floats:
     """The part of each slope that is parallel to the face with the given outward normal."""
     n, dim = ends.shape
     along = np.empty((n, dim))
-    heights = np.empty(columns.shape[1])
+    heights = np.empty(hulls.shape[2])
     basis, parts = np.empty((dim, dim)), np.empty(dim)
     for m in range(n):
-        length = np.sqrt(np.sum(normals[m] ** 2))
+        columns, length = hulls[hull[m]], np.sqrt(np.sum(normals[m] ** 2))
         _heights(columns, normals[m], heights)
         rank = 0
         for j in np.flatnonzero(heights >= heights.max() - 1e-10 * length - 1e-14):

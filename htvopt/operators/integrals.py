@@ -17,7 +17,7 @@ _NODES_AT_ONCE = 500_000
 def line_integral(mesh: Mesh, starts: ArrayLike, ends: ArrayLike) -> Sparse:
     """The matrix H with (H c)_m the exact integral of f by arc length from starts_m to ends_m.
 
-    Both ends of every segment must lie in or on the hull.
+    Both ends of every segment must lie in the mesh. A stretch over a hole or a gap adds nothing.
 
     >>> import htvopt as ho
     >>> ho.operators.line_integral(ho.Mesh([0.0, 1.0, 3.0]), [0.0], [3.0]).toarray()
@@ -37,6 +37,8 @@ def box_average(mesh: Mesh, lower: ArrayLike, upper: ArrayLike, *, order: int = 
     It is exact in d = 1 and 2. Above, it is the Gauss-Legendre product rule with `order` nodes
     per axis, which is exact for affine f; raise `order` for boxes that span many simplices.
 
+    Every corner must lie in the mesh. In d = 1 and 2, a hole or a gap is left out of the mean.
+
     >>> import htvopt as ho
     >>> triangle = ho.Mesh([[0, 0], [4, 0], [0, 4]])
     >>> ho.operators.box_average(triangle, [[0, 0]], [[2, 2]]).toarray()
@@ -53,7 +55,10 @@ def box_average(mesh: Mesh, lower: ArrayLike, upper: ArrayLike, *, order: int = 
         return _gauss_average(mesh, lows, highs, order)
     pieces = (split_segments if mesh.dim == 1 else clip_boxes)(mesh, lows, highs)
     integrals = _sum_pieces(mesh, len(lows), *pieces)
-    return scale_rows(integrals, 1 / integrals.sum(axis=1))
+    sizes = integrals.sum(axis=1)
+    if not (sizes > 0).all():
+        raise ValueError(f"box {np.argmin(sizes)} lies over a hole or a gap in the mesh.")
+    return scale_rows(integrals, 1 / sizes)
 
 
 def _paired(

@@ -73,6 +73,6 @@ def locate_inside(mesh: Mesh, points: Floats, name: str) -> tuple[Indices, Float
         raise ValueError(
             f"{name} has {len(outside):,} of {len(points):,} points outside the mesh, first "
             f"{points[outside[0]].tolist()}. Use a mesh that covers them, or move them onto its "
-            "hull with mesh.project."
+            "boundary with mesh.project."
         )
     return simplex, weights

@@ -31,22 +31,26 @@ def test_the_chosen_diagonal_decides_the_function():
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_any_one_missing_simplex_is_noticed(dim):
     mesh = ho.Mesh.regular(0, 1, (6 - dim,) * dim)
-    for k in range(len(mesh.simplices)):
-        with pytest.raises(ValueError, match=r"a hole, a notch|is unused"):
-            ho.Mesh(mesh.points, np.delete(mesh.simplices, k, axis=0))
+    centres = mesh.points[mesh.simplices].mean(axis=1)
+    for k in range(len(centres)):
+        rest = np.delete(mesh.simplices, k, axis=0)
+        if len(np.unique(rest)) == len(mesh.points):
+            holed = ho.Mesh(mesh.points, rest)
+            assert not holed.is_convex
+            assert np.flatnonzero(~holed.contains(centres)).tolist() == [k]
 
 
 def test_a_small_hole_near_the_border_of_a_large_mesh_is_noticed():
     mesh = ho.Mesh.regular([0, 0], [1, 1], 60)
-    with pytest.raises(ValueError, match="a hole"):
-        ho.Mesh(mesh.points, np.delete(mesh.simplices, 125, axis=0))
+    assert not ho.Mesh(mesh.points, np.delete(mesh.simplices, 125, axis=0)).is_convex
 
 
-def test_a_shallow_bay_is_noticed():
+@pytest.mark.parametrize("depth", [0.03, 0.0003])
+def test_a_shallow_bay_is_noticed(depth):
     mesh = ho.Mesh.regular([-1, 0], [1, 1], (400, 3))
     x, y = mesh.points.T
-    with pytest.raises(ValueError, match="convex hull"):
-        ho.Mesh(np.column_stack([x, y + 0.03 * x**2]), mesh.simplices)
+    bay = ho.Mesh(np.column_stack([x, y + depth * x**2]), mesh.simplices)
+    assert bay.project([[0, 1 + depth / 2]])[0, 1] == pytest.approx(1)
 
 
 def test_a_fan_that_winds_twice_is_noticed():
@@ -66,9 +70,8 @@ def test_a_fan_that_winds_twice_is_noticed():
         ([0, 1, 2, 3], [[0, 2], [1, 3]], "conforming"),
         ([0, 1, 2, 30], [[0, 3], [1, 2]], "conforming"),
         (CENTRED, [[0, 1, 2], [0, 4, 3], [4, 2, 3]], "hanging vertex"),
-        (CENTRED, [[0, 1, 4], [1, 2, 4], [2, 3, 4]], "a notch"),
-        ([[0, 0], [4, 0], [1.9, 1.9], [0, 4]], [[0, 1, 2], [0, 2, 3]], "a notch"),
-        (CENTRED, [[0, 1, 4], [2, 3, 4]], "a notch"),
+        ([*SQUARE[:3], [1, 0], [0, -1], [2, -1]], [[0, 1, 2], [3, 4, 5]], "hanging vertex"),
+        ([*SQUARE[:3], [1, 0], [0, -1]], [[0, 1, 2], [0, 3, 4]], "hanging vertex"),
         (CENTRED, [[0, 1, 2], [0, 4, 2], [0, 4, 3], [4, 2, 3]], r"simplices\[1\] is flat"),
         (SQUARE, [[0, 1, 2], [0, 2, 3], [0, 0, 1]], r"simplices\[2\] is flat"),
         (CENTRED, [[0, 1, 2], [0, 2, 3]], r"points\[4\] is unused"),
