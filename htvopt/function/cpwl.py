@@ -1,15 +1,21 @@
 """The fitted function: continuous, piecewise linear, and defined on all of R^d."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from htvopt import operators
 from htvopt._arrays import Floats, as_floats, as_nonnegative, as_points, as_vector, read_only
+from htvopt.function.envelope import as_expression
 from htvopt.function.outside import Rule, check_extrapolation, make_rule
 from htvopt.function.pieces import Pieces
+from htvopt.function.simplify import simplified
 from htvopt.geometry import Mesh, check_mesh
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 _CHUNK = 65_536  # points outside the mesh that are worked on at once, to bound the memory
 
@@ -133,6 +139,40 @@ class CPWL:
         (array([0, 0, 1]), array([ 1., -2.]), array([0., 6.]))
         """
         return Pieces.of(self.mesh, self._values, self._gradients, as_nonnegative(tol, "tol"))
+
+    def simplify(self, tol: float) -> "CPWL":
+        """A function g on fewer vertices, with |g - f| <= tol on the whole mesh, in d = 1 or 2.
+
+        g covers the same region, and keeps `extrapolate` and `scale`. `tol` is in the units of the
+        values, and `tol=0` removes only vertices that change nothing. In d = 1 no function within
+        `tol` has fewer vertices. In d = 2 the search is local, and keeps some of the vertices, at
+        new heights. A monotone or convex f stays so only to within `tol`.
+
+        >>> import htvopt as ho
+        >>> mesh = ho.Mesh.regular([0, 0], [1, 1], 21)
+        >>> ho.CPWL(mesh, abs(mesh.points[:, 0] - 0.3)).simplify(0).mesh
+        Mesh(6 points, 4 simplices, d=2)
+        """
+        simpler = simplified(self.mesh, self._values, self._gradients, as_nonnegative(tol, "tol"))
+        return CPWL(*simpler, self.extrapolate, scale=self._scale)
+
+    def to_cvxpy(self, x: "cp.Expression", tol: float = 1e-4) -> "cp.Expression":
+        """A convex or concave f as a scalar CVXPY expression of x, which has d entries.
+
+        It is the maximum or the minimum of the planes of f, and equals f on the mesh. Outside, the
+        planes go on whatever `extrapolate` is, so constrain x to where the fit can be trusted. An f
+        that is neither convex nor concave, to within `tol` as in `pieces`, raises ValueError.
+
+        >>> import cvxpy as cp
+        >>> import htvopt as ho
+        >>> cost = ho.CPWL(ho.Mesh([0.0, 2.0, 3.0]), [4.0, 1.0, 2.0])
+        >>> x = cp.Variable(1)
+        >>> _ = cp.Problem(cp.Minimize(cost.to_cvxpy(x)), [x >= 0, x <= 3]).solve()
+        >>> x.value.round(4)
+        array([2.])
+        """
+        tol = as_nonnegative(tol, "tol")
+        return as_expression(self.mesh, self._values, self._gradients, x, tol)
 
     def _as_points(self, X: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         """The points as rows, and the shape in which they came."""

@@ -57,7 +57,7 @@ class Pieces(_Fields):
     centroids: Floats
     """The centre of mass of each piece."""
     centroid_values: Floats
-    """The value of each piece's plane there. Far from the origin, it says more than an intercept."""
+    """The value of each plane there. Far from the origin, it says more than an intercept."""
     _mesh: Mesh
     _noise: float
 

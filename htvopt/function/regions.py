@@ -13,7 +13,7 @@ from htvopt.function.outside import trend
 from htvopt.geometry import Frame, Mesh
 
 _ROUNDING = 16 * np.finfo(float).eps  # what a few operations leave in a value
-_LEAST_RELIEF = 0.01  # as a share of the range: an affine function's relief is only solver noise
+_LEAST_RELIEF = 0.1  # as a share of the range: an affine function has only solver noise for relief
 _CONSTANT = 1e-11  # a range below this share of the values is noise around a constant
 
 
@@ -36,7 +36,7 @@ def affine_regions(
 
     Regions are numbered from the largest.
     """
-    allowed = tol * relief(mesh, values) + rounding(mesh, values, gradients)
+    allowed = max(tol * relief(mesh, values), rounding(mesh, values, gradients))
     if np.ptp(values) <= _CONSTANT * np.abs(values).max():
         allowed = np.inf
     near, far = mesh.facet_simplices.T
