@@ -1,0 +1,1 @@
+"""What a fitted model needs in order to predict. Nothing here imports scikit-learn or a solver."""

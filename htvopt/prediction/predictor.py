@@ -1,0 +1,96 @@
+"""From rows of features to predictions: the one path that estimators and the command line share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from htvopt._arrays import Floats, Indices, Mask
+from htvopt.function import CPWL
+from htvopt.prediction.columns import Columns
+from htvopt.prediction.hull import DataHull
+from htvopt.prediction.records import Record, require
+
+_MEANS = {"identity": lambda p: p, "log": np.exp, "logit": lambda p: (1 + np.tanh(p / 2)) / 2}
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """The part of a fitted estimator that predicts. Each field is its attribute, less the "_"."""
+
+    columns: Columns
+    support: Indices
+    function: CPWL | Record
+    """Of `X[:, support]`, before the link. A record is callable, and has a `contains`."""
+    link: str
+    hull: DataHull | None = None
+    """None stands for the hull of the function's own mesh."""
+    bounds: tuple[float, float] | None = None
+    classes: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        width, support = len(self.columns.kinds), self.support
+        require(support.ndim == 1 and (np.diff(support) > 0).all(), "support does not ascend")
+        require(((support >= 0) & (support < width)).all(), "support holds an index out of range")
+        require(self.link in _MEANS, f"the link {self.link!r} is unknown")
+        require(callable(self.function), "the function is not one")
+        if isinstance(self.function, CPWL):
+            require(self.function.mesh.dim == len(support), "support does not match the mesh")
+        require(self.hull is None or len(self.hull.span.centre) == width, "the hull is another's")
+        require(self.bounds is None or self.bounds[0] <= self.bounds[1], "the bounds cross")
+
+    @classmethod
+    def of(cls, state: Mapping[str, Any]) -> Self:
+        """The predictor in an estimator's attributes."""
+        parts = {f.name: state[f"{f.name}_"] for f in fields(cls) if f"{f.name}_" in state}
+        names = state.get("feature_names_in_")
+        parts["columns"] = replace(parts["columns"], names=None if names is None else tuple(names))
+        return cls(**parts)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The prediction for each row of a table: a number, or a classifier's label."""
+        return self.at(self.columns.read(X))
+
+    def probabilities(self, X: Any) -> Floats:
+        """For a classifier, the probability of each of `classes` in each row of a table."""
+        scores = self.scores(self.columns.read(X))
+        if scores.ndim == 1:
+            scores = np.column_stack([np.zeros(len(scores)), scores])
+        else:  # one class against the rest, for each
+            scores = -np.logaddexp(0, -scores)
+        odds = np.exp(scores - scores.max(axis=1, keepdims=True))
+        return odds / odds.sum(axis=1, keepdims=True)
+
+    def inside_hull(self, X: Any) -> Mask:
+        """Whether each row of a table lies among the data."""
+        return self.contains(self.columns.read(X))
+
+    def at(self, points: Floats) -> np.ndarray:
+        """`predict`, for rows that are already numbers."""
+        scores = self.scores(points)
+        if self.classes is not None:
+            return self.classes[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0) * 1]
+        means = _MEANS[self.link](scores)
+        return means if self.bounds is None else means.clip(*self.bounds)
+
+    def contains(self, points: Floats) -> Mask:
+        """`inside_hull`, for rows that are already numbers."""
+        if self.hull is not None:
+            return self.hull.contains(points)
+        region: Any = getattr(self.function, "mesh", self.function)
+        return region.contains(points[:, self.support])
+
+    def scores(self, points: Floats) -> Floats:
+        """The predictions before the link and the bounds."""
+        function: Any = self.function
+        coordinates = points if len(self.support) == points.shape[1] else points[:, self.support]
+        if self.hull is None:
+            return function(coordinates)
+        span = self.hull.span
+        if span.pull.any() and np.array_equal(span.axes, self.support):
+            coordinates = coordinates + span.offsets(points) @ span.pull
+        scores = function(coordinates)
+        if getattr(function, "extrapolate", None) == "nan":
+            scores[~self.hull.contains(points)] = np.nan
+        return scores
