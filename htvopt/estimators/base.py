@@ -1,4 +1,4 @@
-"""What both regressors share: checking data and parameters, the final fit, and prediction."""
+"""What every estimator shares: reading data, fitting all or nothing, predicting and saving."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -6,42 +6,46 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
-from htvopt._archive import PathLike, write_arrays
-from htvopt._arrays import Floats, Mask, as_count, as_floats, as_nonnegative, as_vector, as_weights
-from htvopt.estimators.design import Design, Settings
+from htvopt._arrays import Floats, Indices, Mask, as_vector, as_weights
+from htvopt._messages import Message, Setting
 from htvopt.estimators.features import Sample
-from htvopt.estimators.loss_names import as_loss
-from htvopt.estimators.state import to_arrays
-from htvopt.function import check_extrapolation
-from htvopt.geometry import Mesh
-from htvopt.losses import Loss, Poisson
+from htvopt.estimators.fill_values import check_fill_values
+from htvopt.prediction import frames
+from htvopt.prediction.columns import Columns, as_numbers, check_finite
+from htvopt.prediction.predictor import Predictor
+from htvopt.storage import write_model
+from htvopt.storage.archive import PathLike
 
 
-class HTVEstimator(RegressorMixin, BaseEstimator):
-    loss: str | Loss
-    monotonic_cst: ArrayLike | Mapping[str, int] | None
-    metric: str | ArrayLike
-    cap: float | None
-    extrapolate: str
-    duplicates: str
-    solver: str
-    tol: float
-    max_simplices: int
-    progress: bool
+class Estimator(BaseEstimator):
+    """A subclass's `fit` calls `_read`, and sets the attributes that `Predictor` lists.
 
-    def predict(self, X: ArrayLike) -> Floats:
-        """`function_` at each row of X; its exponential for the Poisson loss."""
-        points = self._coordinates(X)
-        values = self.function_(points)
-        return np.exp(values) if self._log_link else values
+    Every attribute that ends in "_" is saved, and one that the class annotates is checked when it
+    is loaded.
+    """
+
+    n_features_in_: int
+    columns_: Columns
+    support_: Indices
+    link_: str
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """The prediction for each row of X: `function_` there, through the loss's link."""
+        return self.predictor().predict(self._table(X))
 
     def inside_hull(self, X: ArrayLike) -> Mask:
-        """Whether each prediction is an interpolation, and not made by the `extrapolate` rule."""
-        points = self._coordinates(X)
-        return self.function_.mesh.contains(points)
+        """Whether each row lies in the convex hull of the training data, or in the `domain`."""
+        return self.predictor().inside_hull(self._table(X))
+
+    def predictor(self) -> Predictor:
+        """The part of the fitted model that predicts, which needs no scikit-learn."""
+        check_is_fitted(self)
+        return Predictor.of(vars(self))
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model to exactly `path`, atomically, as an .npz with no pickle.
@@ -58,11 +62,7 @@ class HTVEstimator(RegressorMixin, BaseEstimator):
         array([1.5])
         """
         check_is_fitted(self)
-        write_arrays(path, to_arrays(self))
-
-    def _coordinates(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self)
-        return validate_data(self, X, reset=False, dtype=np.float64)[:, self.support_]
+        write_model(path, self)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "function_")
@@ -77,38 +77,76 @@ class HTVEstimator(RegressorMixin, BaseEstimator):
             self.__dict__ = before
             raise
 
-    def _check(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, grid: Any
-    ) -> tuple[Sample, Settings]:
-        """All the rows, including any of zero weight, and the checked parameters."""
-        points, target = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+    def _read(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None,
+        *,
+        categories: bool = False,
+        missing: bool = False,
+        labels: bool = False,
+    ) -> Sample:
+        """All the rows as numbers, including any of zero weight. It sets `columns_`.
+
+        Args:
+            categories: Read text and categorical columns as codes.
+            missing: Read a missing feature as NaN, here and in `predict`.
+            labels: Read y as codes of `classes_`, which is set.
+        """
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        table = self._table(X, reset=True)
+        self.columns_ = Columns.of(table, categories=categories, missing=missing)
+        points = self.columns_.read(table)
+        target = self._codes(y) if labels else _target(y)
+        if len(target) != len(points):
+            raise ValueError(
+                f"X and y have inconsistent numbers of samples: {len(points)} and {len(target)}."
+            )
         if sample_weight is not None and np.isscalar(sample_weight):
             sample_weight = np.full(len(target), sample_weight)
         weights = as_weights(sample_weight, "sample_weight", len(target), "row of X")
         if not weights.any():
             raise ValueError("sample_weight is all zero; at least one weight must be positive.")
-        check_extrapolation(self.extrapolate)
-        if self.duplicates not in ("weighted", "average"):
-            raise ValueError(
-                f'duplicates must be "weighted" or "average", not {self.duplicates!r}.'
-            )
-        if isinstance(grid, Mesh):
-            if grid.dim != points.shape[1]:
-                raise ValueError(f"grid has d = {grid.dim}, but X has {points.shape[1]} features.")
-        elif grid is not None:
-            grid = as_count(grid, "grid, unless None or a Mesh,", least=2)
-        settings = Settings(
-            as_loss(self.loss),
-            grid,
-            self._monotonic_signs(),
-            None if self.cap is None else as_nonnegative(self.cap, "cap", strict=True),
-            self.extrapolate,
-            self.duplicates,
-            as_count(self.max_simplices, "max_simplices"),
-        )
-        return Sample(points, as_floats(target, "y"), weights), settings
+        for column, label in zip(points.T, self.columns_.labels, strict=True):
+            check_fill_values(column, weights > 0, "X", f", {label}")
+        check_fill_values(target, weights > 0, "y")
+        return Sample(points, target, weights)
+
+    def _points(self, X: ArrayLike) -> Floats:
+        """New rows as numbers, read as the training data were."""
+        return self.predictor().columns.read(self._table(X))
+
+    def _table(self, X: Any, *, reset: bool = False) -> Any:
+        """X with its shape and names checked as scikit-learn does, and its values as they were."""
+        if not frames.is_frame(X):
+            X = X if sparse.issparse(X) else frames.as_array(X)
+            check_array(X, dtype=None, ensure_all_finite=False, estimator=self, input_name="X")
+        elif not (len(X) and frames.split(X)):
+            raise ValueError("X is empty, but needs at least one row and one column.")
+        if not (isinstance(X, np.ndarray) and X.dtype.names):
+            return validate_data(self, X, reset=reset, skip_check_array=True)
+        if reset:  # scikit-learn knows no structured arrays
+            self.feature_names_in_ = np.array(X.dtype.names, dtype=object)
+            self.n_features_in_ = len(X.dtype.names)
+        return X
+
+    def _codes(self, y: ArrayLike) -> Floats:
+        values = _flat(y).values
+        if values.dtype.kind in "fO":
+            absent = [value is None or value != value for value in values.tolist()]
+            check_finite(np.where(absent, np.nan, 0.0), "y")
+        # Integers held as objects are labels too.
+        plain = np.array(values.tolist()) if values.dtype == object else values
+        check_classification_targets(plain)
+        self.classes_, codes = np.unique(values, return_inverse=True)
+        return codes.astype(np.float64)
 
     def _monotonic_signs(self) -> Floats:
+        """-1, 0 or 1 for each feature, from the parameter `monotonic_cst`."""
         given: Any = self.monotonic_cst
         if given is None:
             return np.zeros(self.n_features_in_)
@@ -117,8 +155,11 @@ class HTVEstimator(RegressorMixin, BaseEstimator):
             unknown = [name for name in given if name not in names]
             if unknown:
                 raise ValueError(
-                    f"monotonic_cst names {unknown[0]!r}, but the columns of X are {names}; "
-                    "a dict needs a data frame with those names."
+                    Message(
+                        Setting("monotonic_cst"),
+                        f" names {unknown[0]!r}, but the columns of X are {names}; "
+                        "a dict needs a data frame with those names.",
+                    )
                 )
             given = [given.get(name, 0) for name in names]
         signs = as_vector(given, "monotonic_cst", self.n_features_in_, "feature")
@@ -126,22 +167,32 @@ class HTVEstimator(RegressorMixin, BaseEstimator):
             raise ValueError(f"monotonic_cst must hold only -1, 0 and 1, not {signs.tolist()}.")
         return signs
 
-    def _fixed_metric(self) -> Floats:
-        if isinstance(self.metric, str):
-            if self.metric != "standard":
-                raise ValueError(
-                    'metric must be "standard", a factor for each feature, or (in HTVRegressorCV) '
-                    f'"learned"; not {self.metric!r}.'
-                )
-            return np.ones(self.n_features_in_)
-        factors = as_vector(self.metric, "metric", self.n_features_in_, "feature")
-        if (factors <= 0).any():
-            raise ValueError(f"metric must be positive for each feature, not {factors.tolist()}.")
-        return factors
 
-    def _finish(self, design: Design, lam: float, metric: Floats, loss: Loss) -> None:
-        problem = design.problem.replace(lam=lam)
-        self.solution_ = problem.solve(self.solver, self.tol, progress=self.progress)
-        self.problem_, self.support_, self.metric_ = problem, design.support, metric
-        self._log_link = isinstance(loss, Poisson)
-        self.function_ = design.function(self.solution_.c)
+def _flat(y: Any) -> frames.Column:
+    """y as one column. A table of one column will do, with scikit-learn's warning."""
+    if sparse.issparse(y):
+        raise TypeError("y is sparse, but dense data is required; pass y.toarray().")
+    array = frames.as_array(y)
+    if array.ndim != 1:
+        column_or_1d(np.zeros(array.shape), warn=True)
+    return frames.as_column(array.reshape(-1), "y")
+
+
+def _target(y: ArrayLike) -> Floats:
+    column = _flat(y)
+    if column.values.dtype.kind in "mM":
+        raise ValueError(
+            f"y holds {column.kind}s, whose unit a prediction would not show. Pass numbers, such "
+            'as durations / np.timedelta64(1, "s").'
+        )
+    target = np.array(as_numbers(column.values, "y"))
+    check_finite(target, "y")
+    return target
+
+
+def __getattr__(name: str) -> Any:
+    if name != "HTVEstimator":  # whose former home this is
+        raise AttributeError(name)
+    from htvopt.estimators.one_mesh import HTVEstimator
+
+    return HTVEstimator

@@ -1,21 +1,25 @@
 """HTV regression at a given lam."""
 
+import copy
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from htvopt._arrays import as_nonnegative
-from htvopt.estimators.base import HTVEstimator
 from htvopt.estimators.design import Design
+from htvopt.estimators.one_mesh import HTVEstimator
 from htvopt.geometry import Mesh
 from htvopt.geometry.size import MAX_SIMPLICES
 from htvopt.losses import Loss
+from htvopt.problem import Problem
 
 
 class HTVRegressor(HTVEstimator):
-    """Fit  sum_m w_m loss(f(x_m), y_m) + lam HTV(f),  with X and y standardised.
+    """Fit  sum_m w_m loss(f(x_m), y_m) + lam HTV(f) + tension / 2 * integral of |grad f|^2.
+
+    X and y are standardised first. X may hold numbers, dates and durations.
 
     The paper's method is `HTVRegressor(lam, cap=None, extrapolate="project",
     duplicates="average")`.
@@ -24,17 +28,25 @@ class HTVRegressor(HTVEstimator):
         lam: The weight of the penalty, in standardised units.
         loss: A regression loss from `htvopt.losses`, or its name: "squared", "absolute",
             "huber:DELTA", "quantile:Q", "epsilon_insensitive:EPS" or "poisson". DELTA and EPS are
-            in the units of y. For the Poisson loss and custom ones, y is not standardised.
+            in the units of y. A loss object gives its own link, and y is standardised only if it
+            declares its `degree`.
         grid: None puts a vertex on each distinct row. An integer picks that many well-spread
             vertices that cover the data: in d = 2 and 3 a lattice, with at most two for each
             distinct row; otherwise at most one. A `Mesh` in the units of X is used as given.
         monotonic_cst: 1 (rising), -1 (falling) or 0 for each feature, or a dict by feature name.
-            It holds inside the hull.
+            It holds everywhere; for that, the mesh fills the data's bounding box.
+        tension: The weight of a penalty on slopes, in standardised units. It keeps the fit from
+            overshooting in wide gaps between the data. Try 0.5.
+        bounds: (lower, upper) for every prediction, in the units of y. Either may be None.
+        domain: For two features, the region to fit in, such as a lake: a polygon's corners, a
+            shapely geometry or GeoJSON. Nothing is smoothed across its holes and gaps. Rows
+            outside it are left out with a warning, and an integer `grid` sizes its mesh.
         metric: "standard", or a factor for each standardised feature. A larger factor makes the
             simplices narrower along that feature.
         cap: The limit on the rows of thin simplices; see `operators.htv`. None is the exact HTV,
             which is always used in d = 1.
-        extrapolate: "linear", "project", "nearest" or "nan"; see `CPWL`.
+        extrapolate: "linear", "tangent", "project" or "nearest"; see `CPWL`. "nan" gives NaN
+            wherever `inside_hull` is False.
         duplicates: For the squared loss, equal rows become their mean. "weighted" gives it their
             total weight, which changes nothing; "average" gives it weight 1, as the paper does.
         solver: As for `Problem.solve`, like `tol` and `progress`.
@@ -43,7 +55,9 @@ class HTVRegressor(HTVEstimator):
     Attributes:
         function_: The fitted `CPWL`, in the user's units, of the columns `X[:, support_]`.
         support_: The features in use. Constant ones, and those that are linear combinations of
-            others, are left out.
+            others up to their rounding, are left out.
+        columns_: What each feature is. In `function_`, dates and durations are in seconds.
+        link_: "identity", "log" or "logit": `function_` is that function of the prediction.
         metric_: The factor for each feature.
         problem_: The `Problem` that was solved, in standardised units.
         solution_: Its `Solution`.
@@ -63,6 +77,9 @@ class HTVRegressor(HTVEstimator):
         loss: str | Loss = "squared",
         grid: int | Mesh | None = None,
         monotonic_cst: ArrayLike | Mapping[str, int] | None = None,
+        tension: float = 0.0,
+        bounds: tuple[float | None, float | None] | None = None,
+        domain: Any = None,
         metric: str | ArrayLike = "standard",
         cap: float | None = 2.0,
         extrapolate: str = "linear",
@@ -76,6 +93,9 @@ class HTVRegressor(HTVEstimator):
         self.loss = loss
         self.grid = grid
         self.monotonic_cst = monotonic_cst
+        self.tension = tension
+        self.bounds = bounds
+        self.domain = domain
         self.metric = metric
         self.cap = cap
         self.extrapolate = extrapolate
@@ -89,8 +109,22 @@ class HTVRegressor(HTVEstimator):
         """Triangulate and solve. A row of weight k counts as k equal rows."""
         lam = as_nonnegative(self.lam, "lam")
         with self._all_or_nothing():
-            sample, settings = self._check(X, y, sample_weight, self.grid)
-            metric = self._fixed_metric()
-            design = Design(sample.take(np.flatnonzero(sample.weights)), settings, metric)
-            self._finish(design, lam, metric, settings.loss)
+            design = self._design(X, y, sample_weight)
+            self._finish(design, lam, self._fixed_metric(), design.settings.loss)
         return self
+
+    def make_problem(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Problem:
+        """The `problem_` that `fit` would solve, unsolved. The estimator does not change.
+
+        >>> import htvopt as ho
+        >>> ho.HTVRegressor(lam=0.5).make_problem([[0.0], [1.0], [3.0]], [1.0, 0.0, 2.0]).L.shape
+        (1, 3)
+        """
+        design = copy.copy(self)._design(X, y, sample_weight)
+        return design.problem.replace(lam=as_nonnegative(self.lam, "lam"))
+
+    def _design(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> Design:
+        rows, settings = self._check(X, y, sample_weight, self.grid)
+        return Design(rows.take(np.flatnonzero(rows.weights)), settings, self._fixed_metric())

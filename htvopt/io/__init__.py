@@ -1,5 +1,5 @@
 """Files: tables of data, saved models and exported meshes."""
 
-from htvopt.io.models import load
+from htvopt.storage import load
 
 __all__ = ["load"]

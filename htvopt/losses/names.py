@@ -28,7 +28,9 @@ def named_loss(spelling: object) -> Loss:
     if kind is None or len(numbers) != len(fields(kind)):
         objects = Setting("", python=", or from ho.losses")
         raise ValueError(
-            Message(Setting("loss"), f" must be one of {SPELLINGS}", objects, f"; not {spelling!r}.")
+            Message(
+                Setting("loss"), f" must be one of {SPELLINGS}", objects, f"; not {spelling!r}."
+            )
         )
     return kind(*numbers)
 

@@ -88,7 +88,7 @@ class Columns(Record):
     def _numbers(self, column: Column, k: int, label: str) -> np.ndarray:
         kind, timed = self.kinds[k], column.values.dtype.kind in "mM"
         if kind == CATEGORY:
-            return _codes(column.values, self.categories[k], label)
+            return _codes(column.values, self.categories[k], label, self.missing)
         if not timed and (kind == NUMBER or all(value is None for value in column.values)):
             return as_numbers(column.values, label)
         if column.kind == kind:
@@ -152,15 +152,15 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float) else str(value)
 
 
-def _codes(values: np.ndarray, levels: tuple[Any, ...], label: str) -> Floats:
+def _codes(values: np.ndarray, levels: tuple[Any, ...], label: str, may_miss: bool) -> Floats:
     # A file gives every category as text.
     code: dict[Any, float] = {str(level): k for k, level in enumerate(levels)}
     code |= {level: k for k, level in enumerate(levels)} | {None: np.nan}
     codes = np.array([code.get(_plain(value), -1) for value in values.tolist()], dtype=np.float64)
     if (codes < 0).any():
         row = int(np.argmax(codes < 0))
-        raise ValueError(
-            f"Row {row} of {label} is {_plain(values[row])!r}, a category that the model has not "
-            "seen."
-        )
-    return codes
+        unseen = f"Row {row} of {label} is {_plain(values[row])!r}, a category new to the model."
+        if not may_miss:
+            raise ValueError(unseen)
+        warnings.warn(f"{unseen} Such a value counts as missing.", stacklevel=2)
+    return np.where(codes < 0, np.nan, codes)

@@ -37,6 +37,12 @@ class Span(Record):
         parts = self.centre, self.slopes, self.tolerance, self.pull
         require(all(np.isfinite(part).all() for part in parts), "the span holds NaN or infinity")
 
+    @classmethod
+    def whole(cls, dim: int) -> Self:
+        """All of R^d."""
+        zeros = np.zeros(dim)
+        return cls(np.arange(dim), zeros, np.eye(dim), zeros, np.zeros((dim, dim)))
+
     def offsets(self, X: Floats) -> Floats:
         """By how much each feature is off the flat, beyond the tolerance."""
         centred = X - self.centre
@@ -53,10 +59,12 @@ class DataHull(Record):
     """Points in the span's axes, with the data's hull. In d = 2 they are all the data's points."""
     outline: Mesh | None
     """A mesh of the hull's corners, where that is cheap."""
+    is_domain: bool = False
+    """Whether the user's domain, which the function's mesh tiles, takes the hull's place."""
 
     def __post_init__(self) -> None:
         dim = len(self.span.axes)
-        require(self.sites.shape[1:] == (dim,) and len(self.sites) > dim, "too few sites")
+        require(self.sites.shape[1:] == (dim,) and len(self.sites), "the sites are unsound")
         require(np.isfinite(self.sites).all(), "the sites hold NaN or infinity")
         require(self.outline is None or self.outline.dim == dim, "the outline has a wrong shape")
 
@@ -64,6 +72,8 @@ class DataHull(Record):
     def of(cls, span: Span, X: Floats) -> Self:
         """The hull of these rows, which lie in this span."""
         sites, dim = X[:, span.axes], len(span.axes)
+        if dim == 2:  # sorted, so that a model file does not keep the order of the rows
+            sites = np.unique(sites @ np.array([1, 1j])).view(np.float64).reshape(-1, 2)
         corners = sites[_corner_rows(sites)]
         outline = Mesh(corners) if len(corners) <= _MOST_OUTLINED.get(dim, 0) else None
         return cls(span, sites if dim == 2 else corners, outline)
@@ -83,7 +93,10 @@ class DataHull(Record):
         lower, upper = self.sites.min(axis=0), self.sites.max(axis=0)
         rounding = 8 * np.finfo(float).eps * np.maximum(-lower, upper) / (upper - lower)
         slack = _SLACK + np.linalg.norm(rounding)
-        corners, queries = (self.sites - lower) / (upper - lower), (points - lower) / (upper - lower)
+        corners, queries = (
+            (self.sites - lower) / (upper - lower),
+            (points - lower) / (upper - lower),
+        )
         inside = (np.abs(queries - 0.5) <= 0.5 + slack).all(axis=1)
         inside[inside] = _within(corners, queries[inside], slack)
         return inside

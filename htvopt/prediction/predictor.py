@@ -10,6 +10,7 @@ from htvopt._arrays import Floats, Indices, Mask
 from htvopt.function import CPWL
 from htvopt.prediction.columns import Columns
 from htvopt.prediction.hull import DataHull
+from htvopt.prediction.monotone import BoxRule
 from htvopt.prediction.records import Record, require
 
 _MEANS = {"identity": lambda p: p, "log": np.exp, "logit": lambda p: (1 + np.tanh(p / 2)) / 2}
@@ -27,6 +28,8 @@ class Predictor:
     hull: DataHull | None = None
     """None stands for the hull of the function's own mesh."""
     bounds: tuple[float, float] | None = None
+    box_rule: BoxRule | None = None
+    """What continues a monotone fit, in place of the function's own rule."""
     classes: np.ndarray | None = None
 
     def __post_init__(self) -> None:
@@ -39,6 +42,8 @@ class Predictor:
             require(self.function.mesh.dim == len(support), "support does not match the mesh")
         require(self.hull is None or len(self.hull.span.centre) == width, "the hull is another's")
         require(self.bounds is None or self.bounds[0] <= self.bounds[1], "the bounds cross")
+        rule = self.box_rule
+        require(rule is None or rule.box.shape[1] == len(support), "the box is another's")
 
     @classmethod
     def of(cls, state: Mapping[str, Any]) -> Self:
@@ -76,21 +81,23 @@ class Predictor:
 
     def contains(self, points: Floats) -> Mask:
         """`inside_hull`, for rows that are already numbers."""
-        if self.hull is not None:
-            return self.hull.contains(points)
         region: Any = getattr(self.function, "mesh", self.function)
-        return region.contains(points[:, self.support])
+        if self.hull is None or self.hull.is_domain:
+            return region.contains(points[:, self.support])
+        inside = self.hull.contains(points)
+        if not getattr(region, "is_convex", True):
+            inside &= region.contains(points[:, self.support])
+        return inside
 
     def scores(self, points: Floats) -> Floats:
         """The predictions before the link and the bounds."""
         function: Any = self.function
         coordinates = points if len(self.support) == points.shape[1] else points[:, self.support]
-        if self.hull is None:
-            return function(coordinates)
-        span = self.hull.span
-        if span.pull.any() and np.array_equal(span.axes, self.support):
+        span = None if self.hull is None else self.hull.span
+        if span is not None and span.pull.any() and np.array_equal(span.axes, self.support):
             coordinates = coordinates + span.offsets(points) @ span.pull
-        scores = function(coordinates)
-        if getattr(function, "extrapolate", None) == "nan":
-            scores[~self.hull.contains(points)] = np.nan
+        rule = self.box_rule
+        scores = function(coordinates) if rule is None else rule(function, coordinates)
+        if span is not None and getattr(function, "extrapolate", None) == "nan":
+            scores[~self.contains(points)] = np.nan
         return scores

@@ -14,6 +14,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.lib import format as npy
 
+from htvopt._messages import Message, Setting
+
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _HEADER_READERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
@@ -68,7 +70,7 @@ def write_arrays(path: PathLike, arrays: Mapping[str, np.ndarray]) -> None:
                 npy.write_array(stream, array, allow_pickle=False)
 
 
-def read_arrays(path: PathLike, max_bytes: int) -> dict[str, np.ndarray]:
+def read_arrays(path: PathLike, max_bytes: int, only: str | None = None) -> dict[str, np.ndarray]:
     """The arrays of an .npz that unpacks to at most `max_bytes`, or else an `ArchiveError`."""
     with Path(path).open("rb") as file:
         signature = file.read(2)
@@ -78,12 +80,13 @@ def read_arrays(path: PathLike, max_bytes: int) -> dict[str, np.ndarray]:
             raise ArchiveError("it is not an .npz archive" if signature else "it is empty")
         try:
             with zipfile.ZipFile(file) as archive:
-                members = archive.infolist()
+                members = [m for m in archive.infolist() if only in (None, m.filename[:-4])]
                 size = sum(member.file_size for member in members)
                 if size > max_bytes:
+                    limit = Setting("max_bytes", max_bytes, f"max_bytes={max_bytes:,}")
+                    excess = f"it unpacks to {size:,} bytes, past the limit "
                     raise ArchiveError(
-                        f"it unpacks to {size:,} bytes, past the limit max_bytes={max_bytes:,}. "
-                        "If you trust the file, raise the limit"
+                        Message(excess, limit, ". If you trust the file, raise the limit")
                     )
                 return {m.filename.removesuffix(".npy"): _read_member(archive, m) for m in members}
         except (ArchiveError, MemoryError):

@@ -101,6 +101,10 @@ def is_model_file(path: PathLike) -> bool:
 
 def write_model(path: PathLike, model: Any, origin: Origin | None = None) -> None:
     """Write a fitted estimator to exactly `path`, atomically."""
+    write_arrays(path, to_arrays(model, origin))
+
+
+def to_arrays(model: Any, origin: Origin | None) -> Arrays:
     # A subclass is stored as the estimator that it extends, since loading imports no user code.
     kind = next((k for k in type(model).__mro__ if _estimator_class(k.__name__) is k), None)
     if kind is None:
@@ -118,7 +122,7 @@ def write_model(path: PathLike, model: Any, origin: Origin | None = None) -> Non
         "table": None if origin is None else asdict(origin),
     }
     text = json.dumps(metadata, allow_nan=False)
-    write_arrays(path, {"metadata": np.array(text.encode()), **arrays})
+    return {"metadata": np.array(text.encode()), **arrays}
 
 
 def _storable(value: Any, name: str, arrays: Arrays) -> Any:
@@ -223,11 +227,10 @@ def _predictor(state: dict[str, Any]) -> Predictor:
 def _origin(metadata: dict[str, Any], n_features: int) -> Origin | None:
     if metadata.get("table") is None:
         return None
-    origin = Origin(**checked_fields(Origin, entry(metadata, "table", dict)))
-    columns = origin.feature_columns
+    table = entry(metadata, "table", dict)
+    width, columns = entry(table, "n_columns", int), entry(table, "feature_columns", list[int])
     require(
-        len(set(columns)) == len(columns) == n_features
-        and all(0 <= k < origin.n_columns for k in columns),
+        len(set(columns)) == len(columns) == n_features and all(0 <= k < width for k in columns),
         "the table does not have one column for each feature",
     )
-    return origin
+    return Origin(**checked_fields(Origin, table))

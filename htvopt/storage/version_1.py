@@ -24,6 +24,7 @@ def prediction_state(metadata: dict[str, Any], arrays: Arrays) -> dict[str, Any]
         "link_": entry(metadata, "link", str),
         "hull_": None,
         "bounds_": None,
+        "box_rule_": None,
     }
     names = None
     if metadata.get("feature_names") is not None:

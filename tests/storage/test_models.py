@@ -3,7 +3,7 @@
 import json
 import os
 import stat
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import cvxpy as cp
@@ -16,8 +16,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold
 
 import htvopt as ho
-from htvopt.estimators.state import Origin
-from htvopt.io.models import MAX_BYTES, load_with_origin
+from htvopt.storage import Origin, read_model
 
 VERSION_1 = Path(__file__).parent / "data" / "model-v1.npz"
 
@@ -34,9 +33,9 @@ def assert_same(first, second):
     elif isinstance(first, ho.CPWL):
         for name in ("mesh", "values", "extrapolate", "scale"):
             assert_same(getattr(first, name), getattr(second, name))
-    elif isinstance(first, ho.Solution):
+    elif is_dataclass(first):
         for field in fields(first):
-            np.testing.assert_equal(getattr(first, field.name), getattr(second, field.name))
+            assert_same(getattr(first, field.name), getattr(second, field.name))
     elif isinstance(first, list | tuple):
         for pair in zip(first, second, strict=True):
             assert_same(*pair)
@@ -141,7 +140,7 @@ def test_the_version_1_file_loads_for_ever_and_without_qhull(monkeypatch):
     """Never write this file or these numbers again: they stand for users' saved models."""
     monkeypatch.setattr("htvopt.geometry.delaunay.ConvexHull", None)
     monkeypatch.setattr("htvopt.geometry.size.Delaunay", None)
-    model, origin = load_with_origin(VERSION_1, MAX_BYTES)
+    model, origin = read_model(VERSION_1)
     rows = [[5, 7, 100], [3, 7, 80], [-4, 7, 50], [12, 7, 400]]
     frame = pd.DataFrame(rows, columns=["east", "year", "höhe"])
     expected = [3.288734312555195, 2.9084196464708127, 3.833167968693438, 4.743365653647281]

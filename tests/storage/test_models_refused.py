@@ -91,7 +91,7 @@ def test_a_header_that_claims_a_huge_shape(path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 2, "class": None}, "version 2, which is newer"),
+        ({"version": 3, "class": None}, "version 3, which is newer"),
         ({"version": "1"}, "no format version"),
         ({"format": "other"}, "not an htvopt model"),
         ({"class": "os.system"}, "class"),
@@ -100,7 +100,7 @@ def test_a_header_that_claims_a_huge_shape(path):
         ({"feature_names": ["a"]}, "one name for each"),
         ({"n_features": 2, "feature_names": None}, "support"),
         ({"extrapolate": "wild"}, "extrapolate"),
-        ({"link": "logit"}, "link"),
+        ({"link": "probit"}, "link"),
         ({"solution": []}, "solution"),
         ({"table": {"n_columns": 2, "feature_columns": [0, 1, 2]}}, "one column for each"),
     ],

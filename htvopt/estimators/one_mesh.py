@@ -1,0 +1,131 @@
+"""What `HTVRegressor` and `HTVRegressorCV` share: checking parameters, and the final fit."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+
+from htvopt._arrays import Floats, as_count, as_nonnegative, as_vector
+from htvopt._messages import Message, Setting
+from htvopt.estimators.base import Estimator
+from htvopt.estimators.design import Design
+from htvopt.estimators.domains import checked_domain, within_domain
+from htvopt.estimators.features import Sample
+from htvopt.estimators.loss_names import as_loss
+from htvopt.estimators.settings import Settings, as_bounds, as_grid
+from htvopt.function import CPWL, check_extrapolation
+from htvopt.losses import Loss, Poisson
+from htvopt.prediction.hull import DataHull
+from htvopt.prediction.monotone import BoxRule
+from htvopt.solvers import Solution
+
+_WILD = 0.25  # of the range of y: how far past it a fit may go among the data without a warning
+
+
+class HTVEstimator(RegressorMixin, Estimator):
+    loss: str | Loss
+    monotonic_cst: ArrayLike | Mapping[str, int] | None
+    metric: str | ArrayLike
+    cap: float | None
+    extrapolate: str
+    duplicates: str
+    solver: str
+    tol: float
+    max_simplices: int
+    progress: bool
+
+    function_: CPWL
+    hull_: DataHull | None
+    bounds_: tuple[float, float] | None
+    box_rule_: BoxRule | None
+    metric_: Floats
+    solution_: Solution
+
+    @property
+    def _log_link(self) -> bool:
+        return self.link_ == "log"
+
+    def _check(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, grid: Any
+    ) -> tuple[Sample, Settings]:
+        """All the rows, with no weight on those outside the domain, and the checked parameters."""
+        rows = self._read(X, y, sample_weight)
+        check_extrapolation(self.extrapolate)
+        if self.duplicates not in ("weighted", "average"):
+            raise ValueError(
+                f'duplicates must be "weighted" or "average", not {self.duplicates!r}.'
+            )
+        loss, tension = as_loss(self.loss), getattr(self, "tension", None)
+        settings = Settings(
+            loss,
+            as_grid(grid, self.n_features_in_),
+            self._monotonic_signs(),
+            None if self.cap is None else as_nonnegative(self.cap, "cap", strict=True),
+            self.extrapolate,
+            self.duplicates,
+            as_count(self.max_simplices, "max_simplices"),
+            0.0 if tension is None else as_nonnegative(tension, "tension"),
+            as_bounds(getattr(self, "bounds", None), _link(loss)),
+            checked_domain(getattr(self, "domain", None), grid, self.n_features_in_),
+        )
+        return rows if settings.domain is None else within_domain(rows, settings.domain), settings
+
+    def _fixed_metric(self) -> Floats:
+        if isinstance(self.metric, str):
+            if self.metric != "standard":
+                raise ValueError(
+                    'metric must be "standard", a factor for each feature, or (in HTVRegressorCV) '
+                    f'"learned"; not {self.metric!r}.'
+                )
+            return np.ones(self.n_features_in_)
+        factors = as_vector(self.metric, "metric", self.n_features_in_, "feature")
+        if (factors <= 0).any():
+            raise ValueError(f"metric must be positive for each feature, not {factors.tolist()}.")
+        return factors
+
+    def _finish(self, design: Design, lam: float, metric: Floats, loss: Loss) -> None:
+        problem = design.problem.replace(lam=lam)
+        self.solution_ = problem.solve(self.solver, self.tol, progress=self.progress)
+        self.problem_, self.support_, self.metric_ = problem, design.support, metric
+        self.link_, self.bounds_ = _link(loss), design.settings.bounds
+        self.function_ = design.function(self.solution_.c)
+        self.hull_, self.box_rule_ = design.hull(), design.box_rule(self.function_)
+        for notice in design.notices:
+            warnings.warn(UserWarning(notice), stacklevel=3)
+        self._warn_of_overshoot(design.sample)
+
+    def _warn_of_overshoot(self, sample: Sample) -> None:
+        """A fit is extreme at its vertices, so those in the hull show whether it overshoots."""
+        predictor, span = self.predictor(), self.hull_.span  # type: ignore[union-attr]
+        if self.link_ != "identity" or not np.array_equal(span.axes, self.support_):
+            return
+        lowest, highest = sample.y.min(), sample.y.max()
+        values = self.function_.values
+        excess = np.maximum(lowest - values, values - highest)
+        wild = np.flatnonzero(excess > _WILD * (highest - lowest))
+        if highest == lowest or not len(wild):
+            return
+        vertices = self.function_.mesh.points[wild]
+        wild = wild[
+            predictor.contains(span.centre + (vertices - span.centre[span.axes]) @ span.slopes)
+        ]
+        if len(wild):
+            message = Message(
+                f"Between the data the fit reaches {values[wild[excess[wild].argmax()]]:g}, but ",
+                Setting("y"),
+                f" runs only from {lowest:g} to {highest:g}. To hold it in the gaps, set ",
+                Setting("tension", 0.5),
+                " or ",
+                Setting("bounds"),
+                ", or let ",
+                Setting("cv", "blocks", 'HTVRegressorCV(cv="blocks")'),
+                " choose the tension.",
+            )
+            warnings.warn(UserWarning(message), stacklevel=4)
+
+
+def _link(loss: Loss) -> str:
+    return "log" if isinstance(loss, Poisson) else "identity"

@@ -1,0 +1,60 @@
+"""The checked parameters of a fit on one mesh."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from htvopt._arrays import Floats, as_count
+from htvopt._messages import Message, Setting
+from htvopt.geometry import Mesh
+from htvopt.losses import Loss
+
+_RANGE_OF_MEANS = {"identity": (-math.inf, math.inf), "log": (0, math.inf), "logit": (0, 1)}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """An estimator's checked parameters, apart from lam and the metric."""
+
+    loss: Loss
+    grid: int | Mesh | None
+    monotonic: Floats  # -1, 0 or 1 for each feature
+    cap: float | None
+    extrapolate: str
+    duplicates: str
+    max_simplices: int
+    tension: float = 0.0
+    bounds: tuple[float, float] | None = None  # on the predictions, in the units of y
+    domain: Any = None  # a shapely polygon, or several
+
+
+def as_grid(grid: Any, n_features: int) -> int | Mesh | None:
+    if not isinstance(grid, Mesh):
+        return None if grid is None else as_count(grid, "grid, unless None or a Mesh,", least=2)
+    if grid.dim != n_features:
+        raise ValueError(f"grid has d = {grid.dim}, but X has {n_features} features.")
+    return grid
+
+
+def as_bounds(bounds: Any, link: str) -> tuple[float, float] | None:
+    """A lower and an upper bound, infinite where there is none; None if neither binds."""
+    if bounds is None:
+        return None
+    sides = list(bounds) if np.iterable(bounds) else []
+    if len(sides) != 2 or not all(s is None or (isinstance(s, Real) and s == s) for s in sides):
+        advice = f" must be (lower, upper), each a number or None, not {bounds!r}."
+        raise ValueError(Message(Setting("bounds"), advice))
+    lower = -math.inf if sides[0] is None else float(sides[0])
+    upper = math.inf if sides[1] is None else float(sides[1])
+    if lower >= upper:
+        advice = f" must have its lower bound below its upper, not {lower:g} and {upper:g}."
+        raise ValueError(Message(Setting("bounds"), advice))
+    least, most = _RANGE_OF_MEANS[link]
+    if upper <= least or lower >= most:
+        advice = f" leaves no room: this loss predicts values between {least:g} and {most:g}."
+        raise ValueError(Message(Setting("bounds"), advice))
+    lower, upper = lower if lower > least else -math.inf, upper if upper < most else math.inf
+    return None if (lower, upper) == (-math.inf, math.inf) else (lower, upper)
