@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, QhullError
 
 from htvopt._arrays import Floats, Indices, Mask, sparse_rows
-from htvopt._jit import jit
+from htvopt._jit import SMALL, jit
 from htvopt.geometry.contacts import first_contact
 from htvopt.geometry.frame import Frame
 from htvopt.geometry.simplices import CROWDED, Cells, match_facets, thickness
@@ -150,7 +150,7 @@ def _covering_first_centroid(points: Floats, cells: Cells) -> Indices:
     return np.flatnonzero((weights > -1e-9).all(axis=1))
 
 
-@jit
+@jit(small=SMALL)
 def _folded(points: Floats, simplices: Indices, gradients: Floats, twins: Indices) -> Mask:
     n, width = simplices.shape
     folded = np.zeros((n, width), dtype=np.bool_)

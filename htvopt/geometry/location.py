@@ -6,12 +6,13 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from htvopt._arrays import Floats, Indices
-from htvopt._jit import jit
+from htvopt._jit import SMALL, fma, jit
 from htvopt.geometry.boxes import BoxTree, improvements
 from htvopt.geometry.frame import Frame
 from htvopt.geometry.simplices import Cells
 
 _GREEDY_STEPS = 64  # after these the walk picks its exits at random, which ends any cycle
+_MOST_BOXES = 2**21  # in the table of starts, which then takes 16 MB
 _SNAP = 1e-14  # smaller barycentric coordinates are rounding noise
 
 
@@ -22,13 +23,13 @@ class Walker:
         n, width = cells.simplices.shape
         self._mesh = points, cells.simplices, cells.gradients, cells.twins
         self._frame = frame
-        self._lower, self._extent = frame.lower, frame.extent
-        self._side = max(int(min(2 * n, 2**21) ** (1 / (width - 1))), 1)
+        side = max(int(min(2 * n, _MOST_BOXES) ** (1 / (width - 1))), 1)
+        self._grid = frame.lower, side / frame.extent, side
         centroids = sum(points[corner] for corner in cells.simplices.T) / width
-        boxes = _boxes(centroids, self._lower, self._extent, self._side)
-        table = np.full(self._side ** (width - 1), -1, dtype=np.intp)
+        boxes = _boxes(centroids, *self._grid)
+        table = np.full(side ** (width - 1), -1, dtype=np.intp)
         table[boxes] = np.arange(n)
-        table = table.reshape((self._side,) * (width - 1))
+        table = table.reshape((side,) * (width - 1))
         nearest_filled = distance_transform_edt(
             table < 0, return_distances=False, return_indices=True
         )
@@ -41,7 +42,7 @@ class Walker:
         is inside to within rounding. It is infinite if the walk was given up, which a `patient` one
         in a convex mesh never is.
         """
-        starts = self._table[_boxes(X, self._lower, self._extent, self._side)]
+        starts = self._table[_boxes(X, *self._grid)]
         return self._walk_from(starts, X, _GREEDY_STEPS + patient * 8 * len(self._mesh[1]))
 
     def search(self, X: Floats) -> tuple[Indices, Floats, Floats]:
@@ -55,7 +56,7 @@ class Walker:
         return simplex, weights, overshoot
 
     def _walk_from(self, starts: Indices, X: Floats, steps: int) -> tuple[Indices, Floats, Floats]:
-        slacks = _SNAP * self._extent, self._frame.slack
+        slacks = _SNAP * self._frame.extent, self._frame.slack
         return _walk(X, starts, steps, *self._mesh, self._frame.axes, *slacks)
 
     @cached_property
@@ -68,7 +69,7 @@ class Walker:
 
         That is nearly all of them, at a fraction of the cost of `walk`. The rest get NaN.
         """
-        table = self._table, self._lower, self._side / self._extent, self._side
+        table = self._table, *self._grid
         return _interpolate_plain(X, values, *self._mesh, *table, tuple(range(X.shape[1])))
 
 
@@ -80,13 +81,15 @@ def _box(X: Floats, m: int, lower: Floats, density: Floats, side: int) -> int:
     return box
 
 
-@jit
-def _boxes(X: Floats, lower: Floats, extent: Floats, side: int) -> Indices:
-    density = side / extent
-    return np.array([_box(X, m, lower, density, side) for m in range(len(X))], dtype=np.intp)
+@jit(small=SMALL)
+def _boxes(X: Floats, lower: Floats, density: Floats, side: int) -> Indices:
+    boxes = np.empty(len(X), dtype=np.intp)
+    for m in range(len(X)):
+        boxes[m] = _box(X, m, lower, density, side)
+    return boxes
 
 
-@jit(error_model="numpy", fastmath={"contract"})
+@jit(small=SMALL, error_model="numpy")
 def _interpolate_plain(
     X: Floats,
     values: Floats,
@@ -112,14 +115,14 @@ def _interpolate_plain(
             for i in range(dim + 1):
                 weight = 1.0 if i == 0 else 0.0
                 for k in range(dim):
-                    weight += gradients[s, i, k] * (X[m, k] - points[origin, k])
+                    weight = fma(gradients[s, i, k], X[m, k] - points[origin, k], weight)
                 weights[i] = weight
                 leave = i if weight < least else leave
                 least = min(least, weight)
             if least > -1e-9:
                 value, size = values[origin], 0.0
                 for i in range(1, dim + 1):
-                    value += weights[i] * (values[simplices[s, i]] - values[origin])
+                    value = fma(weights[i], values[simplices[s, i]] - values[origin], value)
                     for k in range(dim):
                         size += abs(gradients[s, i, k] * (X[m, k] - points[origin, k]))
                 if least > 1e-9 and size < 1e3:
@@ -134,7 +137,7 @@ def _interpolate_plain(
     return result
 
 
-@jit(error_model="numpy", fastmath={"contract"})
+@jit(small=SMALL, error_model="numpy")
 def _walk(
     X: Floats,
     starts: Indices,
@@ -163,7 +166,7 @@ def _walk(
             for i in range(width):
                 weight = 1.0 if i == 0 else 0.0
                 for k in range(dim):
-                    weight += gradients[s, i, k] * offset[k]
+                    weight = fma(gradients[s, i, k], offset[k], weight)
                 weights[m, i] = weight
                 if weight > weights[m, top]:
                     top = i
@@ -198,10 +201,11 @@ def _walk(
         if largest > 100.0:
             for i in range(width):
                 for k in range(dim):
-                    offset[k] -= weights[m, i] * (points[simplices[s, i], k] - points[anchor, k])
+                    edge = points[simplices[s, i], k] - points[anchor, k]
+                    offset[k] = fma(-weights[m, i], edge, offset[k])
             for i in range(width):
                 for k in range(dim):
-                    weights[m, i] += gradients[s, i, k] * offset[k]
+                    weights[m, i] = fma(gradients[s, i, k], offset[k], weights[m, i])
         rest = 0.0
         for i in range(width):
             if abs(weights[m, i]) < _SNAP:
@@ -226,7 +230,7 @@ def _walk(
     return starts, weights, overshoot
 
 
-@jit
+@jit(small=SMALL)
 def interpolate(simplices: Indices, values: Floats, simplex: Indices, weights: Floats) -> Floats:
     """Vertex values blended by the barycentric coordinates of located points."""
     result = np.zeros(len(simplex))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from htvopt._arrays import Floats, Indices
-from htvopt._jit import jit
+from htvopt._jit import fma, jit
 from htvopt.geometry.boxes import BoxTree, improvements
 from htvopt.geometry.simplices import Cells
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _TOLERANCE = 2e-15  # in coordinates where the hull has radius 1
 _FAR = 1e100  # beyond this many radii, squared distances could overflow
+_SMALL = 1500  # entries to interpret; the cost is that of the points times the corners
 _CHUNK = 4096  # points between chances to answer Ctrl-C
 
 
@@ -104,14 +105,14 @@ class Border(_Hulls):
         super().__init__(mesh.points[vertices], scale)
 
 
-@jit(fastmath={"contract", "reassoc"})
+@jit
 def _heights(columns: Floats, direction: Floats, out: Floats) -> None:
     for j in range(len(out)):
         out[j] = direction[0] * columns[0, j]
     for k in range(1, len(direction)):
         component = direction[k]
         for j in range(len(out)):
-            out[j] += component * columns[k, j]
+            out[j] = fma(component, columns[k, j], out[j])
 
 
 @jit
@@ -133,7 +134,7 @@ def _orthogonalise(vector: Floats, basis: Floats, rank: int, parts: Floats) -> f
     return np.sqrt(square)
 
 
-@jit(error_model="numpy")
+@jit(small=_SMALL, error_model="numpy")
 def _wolfe(hulls: Floats, hull: Indices, X: Floats) -> tuple[Indices, Floats]:
     """For each point, up to d + 1 corners of its hull, and their convex weights."""
     n, dim = X.shape

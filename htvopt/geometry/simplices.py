@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from htvopt._arrays import Floats, Indices, Mask
-from htvopt._jit import jit
+from htvopt._jit import SMALL, jit
 from htvopt.geometry.frame import FLAT, Frame
 
 BOUNDARY = -1
@@ -73,7 +73,7 @@ def match_facets(simplices: Indices) -> Indices:
     return _match_by_hash(simplices.copy(), keys)
 
 
-@jit(error_model="numpy")
+@jit(small=SMALL, error_model="numpy")
 def _invert_edges(points: Floats, simplices: Indices) -> tuple[Floats, Floats]:
     """Gauss-Jordan elimination on [edges | I]; LAPACK's call overhead dominates at this size.
 
@@ -121,7 +121,7 @@ def _invert_edges(points: Floats, simplices: Indices) -> tuple[Floats, Floats]:
     return gradients, determinants
 
 
-@jit(error_model="numpy")
+@jit(small=SMALL, error_model="numpy")
 def _least_heights(gradients: Floats, axes: Floats, rounding: Floats) -> Floats:
     n, width, dim = gradients.shape
     least = np.empty(n)
@@ -140,7 +140,7 @@ def _least_heights(gradients: Floats, axes: Floats, rounding: Floats) -> Floats:
     return least
 
 
-@jit
+@jit(small=SMALL)
 def _match_by_hash(simplices: Indices, keys: Indices) -> Indices:
     n, width = simplices.shape
     twins = np.full(n * width, BOUNDARY, dtype=np.intp)

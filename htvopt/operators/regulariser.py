@@ -13,7 +13,7 @@ from htvopt._arrays import (
     scale_rows,
     sparse_rows,
 )
-from htvopt._jit import jit
+from htvopt._jit import SMALL, jit
 from htvopt.geometry.mesh import Mesh, check_mesh
 
 
@@ -54,7 +54,7 @@ def htv(mesh: Mesh, *, weights: ArrayLike | None = None, cap: float | None = Non
     return L
 
 
-@jit
+@jit(small=SMALL)
 def _crease_rows(
     points: Floats,
     simplices: Indices,
@@ -96,7 +96,7 @@ def _crease_rows(
             entries[row, 0] -= entries[row, i]
         factor = 0.0
         for k in range(dim):
-            factor += dim * volumes[b] * gradients[b, slot, k] ** 2
+            factor += dim * volumes[b] * (gradients[b, slot, k] * gradients[b, slot, k])
         for i in range(width):
             columns[row, i] = simplices[a, i]
             entries[row, i] *= factor if abs(entries[row, i]) > 1e-15 else 0.0
