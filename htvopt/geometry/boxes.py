@@ -21,7 +21,7 @@ class BoxTree:
         n, dim = lower.shape
         depth = (n - 1).bit_length()
         centres = ((lower + upper) / np.maximum((upper - lower).mean(axis=0), 1e-300)).T
-        order = np.arange(2**depth)  # from n on, these are fillers
+        order: np.ndarray = np.arange(2**depth)  # from n on, these are fillers
         for level in range(depth):
             order = order.reshape(2**level, -1)
             members = centres[:, order % n]
