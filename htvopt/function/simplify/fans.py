@@ -52,12 +52,13 @@ class Cavity(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """What a new triangle must keep to, unless one that it replaces was worse."""
+    """What an edit must keep to. A triangle may be as thin or as steep as one that it replaces."""
 
     tol: float
     exact: bool  # heights stay those of the original
-    height: float
-    slope: float
+    height: float  # the least of a new triangle
+    slope: float  # the greatest of a new triangle
+    tries: int  # the edges of a vertex that a collapse tries, from the shortest
 
 
 @kernel

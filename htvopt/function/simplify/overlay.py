@@ -13,9 +13,10 @@ import numpy as np
 from htvopt._arrays import Floats, Indices
 from htvopt._jit import jit
 
-POWER = 6  # the misfit is a sum of this power of the differences: like their maximum, but smooth
-LOW, HIGH = POWER + 1, POWER + 2  # where a tally keeps the range of lifts, after its moments
-TALLY_SIZE = POWER + 3
+# A tally holds the sums of r^(6 - k) w^k, from which the misfit sum (r - w t)^6 follows for any t,
+# and then the range of t. Sixth powers act like the maximum, but reward every improvement.
+LOW, HIGH, TALLY_SIZE = 7, 8, 9
+_HALVINGS = 10  # find a lift to a thousandth of the tolerance
 
 # Without reference counts, which would cost more than the arithmetic. Nothing here allocates.
 kernel = jit(error_model="numpy", _nrt=False)
@@ -79,26 +80,16 @@ def count(tally: Floats, r: float, w: float) -> bool:
 @kernel
 def best_lift(tally: Floats) -> tuple[float, float]:
     """The allowed lift with the least misfit, by bisection on the derivative, and that misfit."""
-    low, high = tally[LOW], tally[HIGH]
-    m0, m1, m2, m3, m4, m5, m6 = (
-        tally[0],
-        tally[1],
-        tally[2],
-        tally[3],
-        tally[4],
-        tally[5],
-        tally[6],
-    )
-    for _ in range(10 if low < high else 0):
+    low, high, m = tally[LOW], tally[HIGH], tally
+    for _ in range(_HALVINGS if low < high else 0):
         t = (low + high) / 2
-        if -m1 + t * (5 * m2 + t * (-10 * m3 + t * (10 * m4 + t * (-5 * m5 + t * m6)))) > 0:
+        if t * (5 * m[2] - t * (10 * m[3] - t * (10 * m[4] - t * (5 * m[5] - t * m[6])))) > m[1]:
             high = t
         else:
             low = t
-    t = (low + high) / 2
-    return t, m0 + t * (
-        -6 * m1 + t * (15 * m2 + t * (-20 * m3 + t * (15 * m4 + t * (t * m6 - 6 * m5))))
-    )
+    t = 0.0 if low <= 0.0 <= high else (low + high) / 2  # what fits exactly is left exact
+    higher = 20 * m[3] - t * (15 * m[4] - t * (6 * m[5] - t * m[6]))
+    return t, m[0] - t * (6 * m[1] - t * (15 * m[2] - t * higher))
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Simplify a surface by local edits, each checked exactly against the original.
 
-The allowed error rises to the tolerance in steps, so that the cheapest vertices go first. At each
-step, edges collapse until none can; flips and moves then win back room for more.
+Edges collapse, the shortest first, until none can; flips and moves then lower the error, which wins
+room for more. What changes nothing goes first, so that true creases stay exact where they can.
 """
 
 from collections.abc import Callable
@@ -14,11 +14,10 @@ from htvopt.function.simplify.fans import Cavity, Draft, Limits
 from htvopt.function.simplify.overlay import TALLY_SIZE, Original
 from htvopt.geometry import Frame, Mesh
 
-# Shares of the tolerance, with the most rounds of flips and moves at each.
-_STEPS = ((0.05, 0), (0.2, 1), (0.45, 1), (0.7, 1), (0.85, 2), (1.0, 12))
+_HASTY, _ALL = 2, 1000  # edges tried at a vertex: first, while most succeed, and then
+_ROUNDS = 30  # of flips and moves, at the most
 _LEAST_HEIGHT = 1e-6  # of a new triangle, in standard deviations of the points: far from flat
 _STEEP = 0.99  # the share of the area that is less steep than a new triangle may freely be
-_SETTLED = 0.002  # the share of the vertices below which another round is not worth its time
 
 
 def simplify_surface(
@@ -32,10 +31,14 @@ def simplify_surface(
     least_height = max(_LEAST_HEIGHT, 100 * original.slack)
 
     editor = _Editor(original)
-    editor.coarsen(Limits(noise, True, least_height, np.inf), rounds=0 if tol > noise else 100)
-    for share, rounds in _STEPS:
-        if share * tol > noise:
-            editor.coarsen(Limits(share * tol, False, least_height, 1.5 * steep), rounds)
+    exact = Limits(noise, True, least_height, np.inf, _HASTY)
+    editor.coarsen(exact, rounds=0)
+    if tol <= noise or editor.vertices < len(values) / 2:
+        editor.coarsen(exact._replace(tries=_ALL), _ROUNDS)
+    if tol > noise:
+        loose = Limits(tol, False, least_height, 1.5 * steep + tol, _HASTY)
+        editor.coarsen(loose, rounds=2)
+        editor.coarsen(loose._replace(tries=_ALL), _ROUNDS)
     corners = editor.draft.corners
     kept, triangles = np.unique(corners[corners >= 0], return_inverse=True)
     simpler = Mesh(mesh.points[kept], triangles.reshape(-1, 3), check=False)
@@ -70,6 +73,10 @@ class _Editor:
         )
         self._original, self._sweep = original, 0
 
+    @property
+    def vertices(self) -> int:
+        return np.count_nonzero(self.draft.first_corner >= 0)
+
     def coarsen(self, limits: Limits, rounds: int) -> None:
         """Collapse what the limits allow, and again after each round of flips and moves."""
         self._collapse(limits, since=-1)
@@ -79,8 +86,7 @@ class _Editor:
             edits = self._run(sweeps.flip, limits, since)
             if not limits.exact:
                 edits += self._run(sweeps.move, limits, since)
-            edits += self._collapse(limits, since if limits.exact else begun - 1)
-            if edits <= (0 if limits.exact else _SETTLED * np.sum(self.draft.first_corner >= 0)):
+            if not edits + self._collapse(limits, since=begun):
                 break
             since = begun
 

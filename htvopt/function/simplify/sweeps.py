@@ -7,10 +7,10 @@ import numpy as np
 
 from htvopt._arrays import Floats
 from htvopt.function.simplify.fans import Cavity, Draft, Limits, cut_around, cut_pair, fill, try_fan
-from htvopt.function.simplify.overlay import Original, following, kernel, preceding
+from htvopt.function.simplify.overlay import Original, dot, following, kernel, preceding
 
 _GAIN = 0.98  # an edit that removes nothing must cut the cost to this share, or sweeps never settle
-_EASY = 0.2  # a collapse that costs less is taken without a look at the others
+_NOTICED = 0.1  # of the tolerance: a new height that gives the neighbours another turn
 _STRIDES = (0.4, 0.15, 0.05)  # the shares of the way to a neighbour that moves try in turn
 
 
@@ -24,9 +24,22 @@ def _witness_near(original: Original, cavity: Cavity, a: int, b: int, share: flo
     for k in range(cavity.sizes[2]):
         witness = cavity.witnesses[k]
         distance = (xyz[witness, 0] - x) ** 2 + (xyz[witness, 1] - y) ** 2
-        if distance < least and witness != a and witness != b:
-            if cavity.ends[0] < 0 or original.onward[witness] >= 0:
-                best, least = witness, distance
+        nearer = distance < least and witness != a and witness != b
+        if nearer and (cavity.ends[0] < 0 or original.onward[witness] >= 0):
+            best, least = witness, distance
+    return best
+
+
+@kernel
+def _next_shortest(xyz: Floats, draft: Draft, u: int, last: tuple[float, int]) -> tuple[float, int]:
+    """The squared length and the far end of the edge at u that follows `last` in that order."""
+    best, corner = (np.inf, -1), draft.first_corner[u]
+    while corner >= 0:
+        for v in (draft.corners[following(corner)], draft.corners[preceding(corner)]):
+            edge = dot(xyz, u, v, v), v
+            if last < edge < best:
+                best = edge
+        corner = draft.next_corner[corner]
     return best
 
 
@@ -34,7 +47,7 @@ def _witness_near(original: Original, cavity: Cavity, a: int, b: int, share: flo
 def collapse(
     original: Original, draft: Draft, cavity: Cavity, limits: Limits, sweep: int, since: int
 ) -> int:
-    """Merge a vertex and a neighbour into one: either of them, or a witness between them.
+    """Merge a vertex into a neighbour, or both into a witness between them.
 
     Beside a fresh edit a vertex waits for the next sweep, so that the mesh coarsens evenly.
     """
@@ -42,23 +55,24 @@ def collapse(
     for u in range(len(draft.heights)):
         if not since <= draft.changed[u] < sweep:
             continue
-        best, least = (-1, -1, 0.0), np.inf
-        corner = draft.first_corner[u]
-        while corner >= 0:
-            v, corner = draft.corners[following(corner)], draft.next_corner[corner]
-            tried = v < u and since <= draft.changed[v] < sweep and original.onward[v] == -1
-            if not tried and cut_around(original, draft, cavity, u, v):
-                for centre in (u, v, _witness_near(original, cavity, u, v, 0.5)):
-                    if centre >= 0 and least > _EASY:
-                        height, cost = try_fan(original, draft, cavity, limits, centre, pinned)
-                        if cost < least:
-                            best, least = (v, centre, height), cost
-            if least <= _EASY:
+        edge = (0.0, -1)
+        for _ in range(limits.tries):
+            edge = _next_shortest(original.xyz, draft, u, edge)
+            v = edge[1]
+            if v < 0:
                 break
-        if least < np.inf:
-            cut_around(original, draft, cavity, u, best[0])
-            fill(original.xyz, draft, cavity, best[1], best[2], sweep)
-            edits += 1
+            if not cut_around(original, draft, cavity, u, v):
+                continue
+            centre = _witness_near(original, cavity, u, v, 0.5) if v > u else -1
+            height, cost = 0.0, np.inf
+            if centre >= 0:
+                height, cost = try_fan(original, draft, cavity, limits, centre, pinned)
+            if cost == np.inf:
+                centre, (height, cost) = v, try_fan(original, draft, cavity, limits, v, pinned)
+            if cost < np.inf:
+                fill(original.xyz, draft, cavity, centre, height, sweep)
+                edits += 1
+                break
     return edits
 
 
@@ -75,6 +89,10 @@ def move(
             continue
         best, (best_height, least) = v, try_fan(original, draft, cavity, limits, v, pinned)
         if least < np.inf:
+            if abs(best_height - draft.heights[v]) > _NOTICED * limits.tol:
+                draft.changed[v] = sweep
+                for k in range(cavity.sizes[1]):
+                    draft.changed[cavity.rim[k, 0]] = sweep
             draft.heights[v] = best_height
         least, centre = least * _GAIN, -1
         for k in range(cavity.sizes[1] + (cavity.ends[0] >= 0)):
