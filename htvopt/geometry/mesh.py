@@ -267,7 +267,8 @@ class Mesh:
         >>> ho.Mesh([0.0, 1.0]).contains([1.0, 1.1])
         array([ True, False])
         """
-        return self.locate(X)[0] >= 0
+        zeros = np.zeros(len(self._points))  # interpolating is several times quicker than locating
+        return ~np.isnan(self.interpolate(zeros, X))
 
     def project(self, X: ArrayLike) -> Floats:
         """The nearest points of the mesh, argmin ||p - x||, in an array of X's shape.
