@@ -154,7 +154,7 @@ def _check_count(counts: Floats, extent: Floats, limit: int) -> None:
     if not counts.prod() <= limit:
         raise ValueError(
             Message(
-                f"The raster would have {counts[0]:,.12g} x {counts[1]:,.12g} cells, past the limit ",
+                f"The raster would have {counts[0]:,.12g} x {counts[1]:,.12g} cells, more than ",
                 Setting("max_cells", limit, python=f"max_cells={limit:,}"),
                 f". It measures {extent[0]:.6g} x {extent[1]:.6g} in the features' units. Choose a "
                 "larger ",
