@@ -1,6 +1,7 @@
 """Write a model's raster to a GeoTIFF, NetCDF, ESRI ASCII or XYZ file, a few rows at a time."""
 
 import errno
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -164,13 +165,13 @@ def _esri_ascii(path: Path, raster: Raster, blocks: _Blocks, crs: Any) -> None:
 
 
 def _xyz(path: Path, raster: Raster, blocks: _Blocks, crs: Any) -> None:
+    """An empty cell has no line, which is how GDAL and GMT both take it for no data."""
     eastings = [f"{x:.15g}" for x in raster.x]
     with path.open("w", encoding="ascii") as file:
         for ys, values in blocks:
             for y, row in zip(ys, values.tolist(), strict=True):
-                northing = f"{y:.15g}"
-                lines = (f"{x} {northing} {z}\n" for x, z in zip(eastings, row, strict=True))
-                file.write("".join(lines).replace("nan", "NaN"))
+                northing, cells = f"{y:.15g}", zip(eastings, row, strict=True)
+                file.write("".join(f"{x} {northing} {z}\n" for x, z in cells if not math.isnan(z)))
 
 
 FORMATS = {".tif": _geotiff, ".tiff": _geotiff, ".nc": _netcdf, ".asc": _esri_ascii, ".xyz": _xyz}
