@@ -3,6 +3,7 @@
 import errno
 import math
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -128,7 +129,7 @@ def _geotiff(path: Path, raster: Raster, blocks: _Blocks, crs: Any) -> None:
 def _netcdf(path: Path, raster: Raster, blocks: _Blocks, crs: Any) -> None:
     x, y = map(axis_attributes, "xy", raster.names)
     x["actual_range"], y["actual_range"] = raster.region[:2], raster.region[2:]
-    z: dict[str, Any] = {"_FillValue": np.nan}
+    z: dict[str, Any] = {"_FillValue": np.nan, "actual_range": np.full(2, np.nan)}
     x["standard_name"], y["standard_name"] = "projection_x_coordinate", "projection_y_coordinate"
     if crs is not None and crs.is_geographic:
         x |= {"standard_name": "longitude", "units": "degrees_east"}
@@ -142,10 +143,16 @@ def _netcdf(path: Path, raster: Raster, blocks: _Blocks, crs: Any) -> None:
         z |= {"grid_mapping": "crs", "coordinates": "crs"}
     variables = [variable for variable, _ in arrays] + [netcdf.Variable("z", ["y", "x"], z)]
     notes = {"Conventions": "CF-1.7", "node_offset": 1}  # GMT's mark of values at cells' centres
+    header = partial(netcdf.header, {"x": len(raster.x), "y": len(raster.y)}, notes, variables)
     with path.open("wb") as file:
-        file.write(netcdf.header({"x": len(raster.x), "y": len(raster.y)}, notes, variables))
+        file.write(header())
         file.writelines(values.astype(netcdf.DOUBLE) for _, values in arrays)
-        file.writelines(values.astype(netcdf.DOUBLE) for _, values in blocks)
+        for _, values in blocks:
+            file.write(values.astype(netcdf.DOUBLE))
+            seen = np.append(z["actual_range"], values)
+            z["actual_range"] = np.fmin.reduce(seen), np.fmax.reduce(seen)
+        file.seek(0)
+        file.write(header())  # now with the range, from which GMT takes its colours
 
 
 def _esri_ascii(path: Path, raster: Raster, blocks: _Blocks, crs: Any) -> None:

@@ -86,6 +86,7 @@ def test_xarray_reads_the_netcdf_file_as_the_raster(model, tmp_path):
     write_raster(model, tmp_path / "map.nc", 2, crs=32632)
     with xarray.open_dataarray(tmp_path / "map.nc", engine="scipy") as read:
         assert read.drop_vars("crs").equals(model.raster(2))
+        assert read.actual_range.tolist() == [read.min(), read.max()]
 
 
 @pytest.mark.parametrize(
