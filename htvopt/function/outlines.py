@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 def outlines(mesh: Mesh, labels: Indices) -> "list[Polygon]":
     """A polygon for each label, whose triangles must be joined by edges.
 
-    Outer rings run anticlockwise and holes clockwise. Neighbours share their vertices exactly.
+    Outer rings run anticlockwise and holes clockwise. Neighbours share their vertices exactly, and
+    a vertex on a straight stretch is left out.
     """
     import shapely
 
@@ -24,4 +25,7 @@ def outlines(mesh: Mesh, labels: Indices) -> "list[Polygon]":
     merged = [
         group[0] if len(group) == 1 else shapely.coverage_union_all(group) for group in groups
     ]
-    return list(shapely.orient_polygons(merged))
+    extent = np.ptp(mesh.points, axis=0)
+    flat = np.spacing(np.abs(mesh.points).max(axis=0)) @ extent[::-1]  # an area due to rounding
+    straightened = shapely.coverage_simplify(merged, np.sqrt(4 * flat))
+    return list(shapely.orient_polygons(straightened))

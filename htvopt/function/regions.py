@@ -8,7 +8,7 @@ fine mesh changes hardly at all from one simplex to the next, but adds up.
 import numpy as np
 
 from htvopt._arrays import Floats, Indices
-from htvopt._jit import jit
+from htvopt._jit import SMALL, jit
 from htvopt.function.outside import trend
 from htvopt.geometry import Frame, Mesh
 
@@ -45,7 +45,10 @@ def affine_regions(
     graph = np.column_stack([mesh.points - mesh.points[0], values - values[0]])
     middles = sum(graph[corner] for corner in mesh.simplices.T) / (mesh.dim + 1)
     planes, volumes = np.column_stack([middles, gradients]), mesh.volumes.copy()
-    root = _merge(flattest_first, mesh.simplices, graph, planes, volumes, allowed)
+    root, following, refused = np.tile(np.arange(len(volumes)), (3, 1))
+    _merge(
+        flattest_first, mesh.simplices, graph, allowed, planes, volumes, root, following, refused
+    )
 
     roots, found = np.unique(root, return_inverse=True)
     order = np.argsort(-volumes[roots], kind="stable")
@@ -54,28 +57,30 @@ def affine_regions(
     return np.argsort(order)[found], volumes[roots[order]], centroids, heights, slopes
 
 
-@jit
+@jit(small=SMALL)
 def _merge(
     pairs: Indices,
     simplices: Indices,
     graph: Floats,
+    allowed: float,
     planes: Floats,
     volumes: Floats,
-    allowed: float,
-) -> Indices:
+    root: Indices,
+    following: Indices,
+    refused: Indices,
+) -> None:
     """Kruskal's algorithm, where a region joins a larger one if it lies on that one's plane.
 
-    A row of `planes` is a centroid, the value there and the gradient. Those of the roots, which
-    are returned for each simplex, become the means over their regions.
+    Each simplex gets a `root`, whose row of `planes` (a centroid, the value there and the gradient)
+    becomes the mean over the region. `following` links a region's simplices in a ring, and
+    `refused` saves repeating a test along a whole crease.
     """
     dim = graph.shape[1] - 1
-    root = np.arange(len(simplices))
-    following = np.arange(len(simplices))  # each region's simplices form a ring
-    refused = np.full(len(simplices), -1)  # saves repeating a test along a whole crease
     merged = True
     while merged:
         merged = False
-        refused[:] = -1
+        for s in range(len(refused)):
+            refused[s] = -1
         for k in range(len(pairs)):
             s, large = pairs[k, 0], root[pairs[k, 1]]
             if volumes[root[s]] > volumes[large]:
@@ -103,4 +108,3 @@ def _merge(
             for j in range(planes.shape[1]):
                 planes[large, j] += share * (planes[small, j] - planes[large, j])
             merged = True
-    return root

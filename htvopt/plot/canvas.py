@@ -1,18 +1,26 @@
 """Make, label and frame the Axes that a picture is drawn on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import UTC
 from typing import Any
 
 import numpy as np
+from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from htvopt._arrays import Floats
+from htvopt.prediction.subject import Subject
+from htvopt.prediction.subject import axis_names as axis_names
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 # Beyond this many marks, a vector file is too slow to open, and they are embedded as an image.
 MANY = 20_000
+_PLAIN_POWERS = (-5, 9)  # numbers between these powers of ten are written out: any map coordinate
+_LONG_LABEL = 6  # characters, from which the usual number of labels would touch
 
 
 def axes(ax: Axes | None, *, solid: bool = False) -> Axes:
@@ -33,13 +41,9 @@ def axes(ax: Axes | None, *, solid: bool = False) -> Axes:
     return ax
 
 
-def axis_names(labels: Sequence[str] | None, dim: int) -> list[str]:
-    if labels is None:
-        return ["x"] if dim == 1 else [f"x{axis}" for axis in range(dim)]
-    names = [labels] if isinstance(labels, str) else [str(label) for label in labels]
-    if len(names) != dim:
-        raise ValueError(f"labels must name each of the {dim} axes, but has {len(names)} entries.")
-    return names
+def subject(f: Any, labels: Sequence[str] | None) -> Subject:
+    """A CPWL or a fitted model, with its dates as matplotlib counts them."""
+    return Subject(f, labels, first_day=float(dates.date2num(np.datetime64("1970-01-01"))))
 
 
 def require_line_or_plane(dim: int, picture: str) -> None:
@@ -55,20 +59,51 @@ def label(ax: Axes, horizontal: str, vertical: str) -> None:
     ax.set_ylabel(vertical, **PLAIN)
 
 
-def frame_map(ax: Axes, points: Floats, names: Sequence[str]) -> None:
+def ticks(axis: Axis, is_date: bool = False) -> None:
+    """Label an axis with dates, or with numbers in full: no offset and no power of ten."""
+    if is_date:
+        axis.axis_date("UTC")
+        locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=8)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator, UTC))
+        return
+    formatter = axis.get_major_formatter()
+    if not isinstance(formatter, ScalarFormatter):  # the caller has made the axis their own
+        return
+    formatter.set_useOffset(False)
+    formatter.set_powerlimits(_PLAIN_POWERS)
+    labels = formatter.format_ticks(list(axis.get_majorticklocs()))
+    if getattr(axis, "axis_name", "") == "x" and max(map(len, labels), default=0) >= _LONG_LABEL:
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+
+
+def frame_curve(ax: Axes, horizontal: str, vertical: str, is_date: bool) -> None:
+    label(ax, horizontal, vertical)
+    ticks(ax.xaxis, is_date)
+    ticks(ax.yaxis)
+
+
+def frame_map(
+    ax: Axes, points: Floats, names: Sequence[str], are_dates: Iterable[bool] = (False, False)
+) -> None:
     """Fit the view to the points, true to shape unless that would leave a thin strip."""
     lower, upper = points.min(axis=0), points.max(axis=0)
     extent = upper - lower
     ax.set_xlim(lower[0] - 0.02 * extent[0], upper[0] + 0.02 * extent[0])
     ax.set_ylim(lower[1] - 0.02 * extent[1], upper[1] + 0.02 * extent[1])
-    ax.set_aspect("equal" if extent.max() <= 2.5 * extent.min() else "auto")
+    across, up = are_dates
+    is_map = extent.max() <= 2.5 * extent.min() and across == up
+    ax.set_aspect("equal" if is_map else "auto")
     label(ax, *names)
+    ticks(ax.xaxis, across)
+    ticks(ax.yaxis, up)
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, name: str) -> None:
     # An inset follows the Axes when a fixed aspect shrinks them.
     bar = ax.inset_axes((1.04, 0.0, 0.05, 1.0))
     ax.figure.colorbar(colours, cax=bar).set_label(name, **PLAIN)
+    ticks(bar.yaxis)
 
 
 def legend(ax: Axes, handles: Sequence[Artist], **placement: Any) -> None:

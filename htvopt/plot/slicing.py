@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from htvopt._arrays import Floats, Indices, as_count, as_vector
-from htvopt.function import CPWL
+from htvopt._arrays import Floats, Indices, as_count
 from htvopt.geometry import Mesh
+from htvopt.prediction.subject import Subject
 
 _NODES = {1: 1000, 2: 200}  # along each free axis
 
@@ -21,22 +21,23 @@ class Slice:
     through: Floats
 
     @classmethod
-    def of(cls, mesh: Mesh, along: int | Sequence[int] | None, at: ArrayLike | None) -> Self:
+    def of(cls, subject: Subject, along: int | Sequence[int] | None, at: ArrayLike | None) -> Self:
+        mesh = subject.function.mesh
         wanted = range(min(mesh.dim, 2)) if along is None else np.atleast_1d(along).tolist()
         free = [as_count(axis, "each axis in along", least=0) for axis in wanted]
         if len(free) not in (1, 2) or len(set(free)) < len(free) or max(free) >= mesh.dim:
             raise ValueError(
                 f"along must be one or two different axes from 0 to {mesh.dim - 1}, not {along!r}."
             )
-        through = mesh.points.mean(axis=0) if at is None else as_vector(at, "at", mesh.dim, "axis")
+        through = mesh.points.mean(axis=0) if at is None else subject.point(at, "at")
         return cls(mesh, free, through)
 
     @property
     def fixed(self) -> list[int]:
         return [axis for axis in range(self.mesh.dim) if axis not in self.free]
 
-    def sample(self, f: CPWL, margin: float) -> tuple[Floats, Floats]:
-        """A grid of the free coordinates, and f on it; without a margin, NaN outside the hull."""
+    def sample(self, subject: Subject, margin: float) -> tuple[Floats, Floats]:
+        """A grid of the free coordinates, and predictions; without a margin, NaN off the mesh."""
         corners = self.mesh.points[:, self.free]
         pad = margin * np.ptp(corners, axis=0)
         ticks = np.linspace(
@@ -45,7 +46,9 @@ class Slice:
         grid = np.stack(np.meshgrid(*ticks.T), axis=-1)
         points = np.tile(self.through, (grid[..., 0].size, 1))
         points[:, self.free] = grid.reshape(len(points), -1)
-        values = (f if margin else CPWL(self.mesh, f.values, "nan"))(points)
+        shown = np.full(len(points), True) if margin else self.mesh.contains(points)
+        values = np.full(len(points), np.nan)
+        values[shown] = subject.predict(points[shown])
         if np.isnan(values).all():
             raise ValueError(
                 f"the slice at {self.through.tolist()} misses the mesh; move `at` into its hull."

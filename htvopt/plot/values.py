@@ -2,22 +2,24 @@
 
 import textwrap
 from collections.abc import Sequence
+from datetime import UTC
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.dates import num2date
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike
 
-from htvopt._arrays import Floats, as_nonnegative, as_points, as_vector
-from htvopt.function import CPWL
+from htvopt._arrays import Floats, Mask, as_nonnegative, as_vector
 from htvopt.plot import canvas
 from htvopt.plot.colours import BLUE, GREY, HEIGHTS, INK
 from htvopt.plot.slicing import Slice
-from htvopt.plot.triangulation import outline
+from htvopt.plot.triangulation import graph, outline
+from htvopt.prediction.subject import Subject
 
 _BANDS = 30
 _FEW_FACES = 500
@@ -25,7 +27,7 @@ _Range = tuple[float, float]
 
 
 def fit(
-    f: CPWL,
+    f: Any,
     ax: Axes | None = None,
     *,
     X: ArrayLike | None = None,
@@ -41,7 +43,8 @@ def fit(
     """A function as a curve in d = 1, a map or surface in d = 2, and a slice in higher d.
 
     Args:
-        f: The function.
+        f: A CPWL, or a fitted model. A model brings its features' names and dates, is drawn as it
+            predicts, and takes `X` and `at` as it takes any rows.
         ax: Where to draw. A surface needs Axes made with `projection="3d"`.
         X: Data points to draw. A slice shows the tenth of them that is nearest to it.
         y: Their values. Without them, the points are drawn on the function.
@@ -62,33 +65,34 @@ def fit(
     ('a', 'c', 'at b = 0.25')
     >>> plt.close(ax.figure)
     """
-    require_function(f)
-    names, cut = canvas.axis_names(labels, f.mesh.dim), Slice.of(f.mesh, along, at)
+    subject = canvas.subject(f, labels)
+    names, mesh, cut = subject.names, subject.function.mesh, Slice.of(subject, along, at)
     if surface and len(cut.free) == 1:
         raise ValueError("surface=True needs two axes to vary, so d >= 2 and two axes in along.")
     margin = as_nonnegative(margin, "margin")
-    spots, heights = _data(f, cut, X, y)
-    exact = not cut.fixed and not margin
-    nodes, values = (f.mesh.points[:, cut.free], f.values) if exact else cut.sample(f, margin)
-    triangles = f.mesh.simplices if exact else None
+    points, heights = data(subject, X, y)
+    near = cut.nearby(points)
+    spots, heights = points[near][:, cut.free], heights[near]
+    exact = not cut.fixed and not margin and subject.link == "identity"
+    if exact:
+        nodes, values, triangles = mesh.points[:, cut.free], subject.function.values, mesh.simplices
+    else:
+        (nodes, values), triangles = cut.sample(subject, margin), None
     span = _span(values, limits)
     scale = Normalize(*span)
-    shown = [names[axis] for axis in cut.free]
+    shown, are_dates = [names[axis] for axis in cut.free], subject.dates[cut.free]
 
     ax = canvas.axes(ax, solid=surface)
-    dots: dict[str, Any] = {
-        "s": canvas.thinning(len(spots), 5.0, 0.7) ** 2,
-        "rasterized": len(spots) > canvas.MANY,
-    }
+    dots = dot_style(len(spots))
     if len(cut.free) == 1:
         if len(spots):
             ax.scatter(spots[:, 0], heights, color=GREY, linewidths=0, **dots)
-        order = np.argsort(nodes[:, 0])
-        ax.plot(nodes[order, 0], values[order], color=BLUE, linewidth=2.2)
+        curve = graph(mesh, values) if exact else (nodes[:, 0], values)
+        ax.plot(*curve, color=BLUE, linewidth=2.2)
         ax.set_ylim(limits, auto=limits is None)
-        canvas.label(ax, shown[0], value_label)
+        canvas.frame_curve(ax, shown[0], value_label, are_dates[0])
     elif surface:
-        _surface(ax, nodes, values, triangles, scale, [*shown, value_label])
+        _surface(ax, nodes, values, triangles, scale, [*shown, value_label], are_dates)
         if len(spots):
             ax.scatter(*np.vstack([spots.T, heights]), color=INK, linewidths=0, **dots)
         if limits is not None:
@@ -100,31 +104,37 @@ def fit(
             dots |= {"cmap": HEIGHTS, "norm": scale, "edgecolors": "white", "linewidths": rim}
             ax.scatter(spots[:, 0], spots[:, 1], c=heights, **dots)
         if margin and cut.free == [0, 1] and not cut.fixed:
-            outline(f.mesh, ax, "white")
-        canvas.frame_map(ax, nodes.reshape(-1, 2), shown)
+            outline(mesh, ax, "white")
+        canvas.frame_map(ax, nodes.reshape(-1, 2), shown, are_dates)
         canvas.colour_bar(ax, ScalarMappable(scale, HEIGHTS), value_label)
     if cut.fixed:
-        held = ", ".join(f"{names[axis]} = {cut.through[axis]:.4g}" for axis in cut.fixed)
+        held = ", ".join(f"{names[k]} = {_level(subject, k, cut.through[k])}" for k in cut.fixed)
         ax.set_title(textwrap.fill(f"at {held}", 50), fontsize="medium", **canvas.PLAIN)
     return ax
 
 
-def require_function(f: CPWL) -> None:
-    if not isinstance(f, CPWL):
-        raise ValueError(
-            f"f must be a CPWL, such as CPWL(mesh, solution.c), not a {type(f).__name__}."
-        )
-
-
-def _data(f: CPWL, cut: Slice, X: ArrayLike | None, y: ArrayLike | None) -> tuple[Floats, Floats]:
+def data(subject: Subject, X: ArrayLike | None, y: ArrayLike | None) -> tuple[Floats, Floats]:
+    """The points to draw, if any, and their values, which are by default the predictions."""
     if X is None:
         if y is not None:
             raise ValueError("y was given without X; pass the points that the values belong to.")
-        return np.empty((0, len(cut.free))), np.empty(0)
-    points = as_points(X, "X", f.mesh.dim)
-    heights = f(points) if y is None else as_vector(y, "y", len(points), "row of X")
-    near = cut.nearby(points)
-    return points[near][:, cut.free], heights[near]
+        return np.empty((0, len(subject.names))), np.empty(0)
+    points = subject.points(X)
+    return points, subject.predict(points) if y is None else as_vector(
+        y, "y", len(points), "row of X"
+    )
+
+
+def dot_style(count: int) -> dict[str, Any]:
+    return {"s": canvas.thinning(count, 5.0, 0.7) ** 2, "rasterized": count > canvas.MANY}
+
+
+def _level(subject: Subject, axis: int, value: float) -> str:
+    """A coordinate, with the digits that place it within the mesh."""
+    extent = np.ptp(subject.function.mesh.points[:, axis])
+    if subject.dates[axis]:
+        return f"{num2date(value, UTC):%Y-%m-%d{' %H:%M:%S' * bool(extent < 100)}}"
+    return f"{round(value, 3 - int(np.floor(np.log10(extent)))):.12g}"
 
 
 def _span(values: Floats, limits: _Range | None) -> _Range:
@@ -165,6 +175,7 @@ def _surface(
     triangles: np.ndarray | None,
     scale: Normalize,
     names: list[str],
+    are_dates: Mask,
 ) -> None:
     style = {"cmap": HEIGHTS, "norm": scale, "linewidth": 0, "antialiased": False}
     if triangles is None:
@@ -177,6 +188,7 @@ def _surface(
         ax.plot_trisurf(*nodes.T, triangles, values, rasterized=len(values) > canvas.MANY, **style)
     canvas.label(ax, names[0], names[1])
     ax.set_zlabel(names[2], **canvas.PLAIN)
-    for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+    for axis, is_date in zip((ax.xaxis, ax.yaxis, ax.zaxis), (*are_dates, False), strict=True):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        canvas.ticks(axis, is_date)
     ax.set_box_aspect((4, 4, 2.6), zoom=0.92)  # or the layout cuts off the vertical label

@@ -1,0 +1,92 @@
+"""A function as it is shown to a person, in a picture or a table: with names, and dates as days."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from htvopt._arrays import Floats, as_points, as_vector
+from htvopt.function import CPWL
+from htvopt.geometry import Mesh
+from htvopt.prediction.frames import DATE, DURATION, ZONED_DATE
+from htvopt.prediction.predictor import Predictor
+
+_DAY = 86_400.0  # seconds
+
+
+class Subject:
+    """A CPWL, or the one in a fitted model, whose dates become days since 1970 UTC.
+
+    Args:
+        f: A CPWL, a fitted estimator or its `Predictor`.
+        labels: A name for each axis. By default, a model's own.
+        first_day: The number of 1 January 1970.
+    """
+
+    def __init__(self, f: Any, labels: Sequence[str] | None = None, first_day: float = 0.0) -> None:
+        self._model: Predictor | None = f.predictor() if hasattr(f, "predictor") else None
+        self._model = f if isinstance(f, Predictor) else self._model
+        own = f if self._model is None else self._model.function
+        if not isinstance(own, CPWL):
+            raise ValueError(
+                "f must be a CPWL, such as CPWL(mesh, solution.c), or a fitted model, not a "
+                f"{type(f).__name__}."
+                if self._model is None
+                else "The model is a sum of terms, and has no one mesh. Draw it with plot.terms, "
+                "or take one of its terms_."
+            )
+        self._own, dim = own, own.mesh.dim
+        self.link, self.dates, self._origin = "identity", np.zeros(dim, dtype=bool), np.zeros(dim)
+        names = axis_names(None, dim)
+        if self._model is not None:
+            columns, support = self._model.columns, self._model.support
+            kinds = np.array(columns.kinds)[support]
+            self.link, self.dates = self._model.link, np.isin(kinds, (DATE, ZONED_DATE))
+            self._origin = self.dates * (first_day + np.array(columns.epochs)[support] / _DAY)
+            if columns.names is not None or len(columns.kinds) > 1:
+                names = [columns.names[k] if columns.names else f"x{k}" for k in support]
+            units = [{DURATION: " (s)", ZONED_DATE: " (UTC)"}.get(kind, "") for kind in kinds]
+            names = [name + unit for name, unit in zip(names, units, strict=True)]
+        self.names = names if labels is None else axis_names(labels, dim)
+        self._unit = np.where(self.dates, _DAY, 1.0)
+
+    @cached_property
+    def function(self) -> CPWL:
+        """The function, before any link."""
+        f = self._own
+        if not self.dates.any():
+            return f
+        mesh = Mesh(self._origin + f.mesh.points / self._unit, f.mesh.simplices, check=False)
+        return CPWL(mesh, f.values, f.extrapolate, scale=f.scale * self._unit)
+
+    def points(self, X: Any) -> Floats:
+        """Coordinates for `function`, from rows such as the model was fitted to."""
+        if self._model is None:
+            return as_points(X, "X", self._own.mesh.dim)
+        rows = self._model.columns.read(X)[:, self._model.support]
+        return self._origin + rows / self._unit
+
+    def point(self, row: Any, name: str) -> Floats:
+        """The same for one row, which is a flat sequence."""
+        if self._model is None:
+            return as_vector(row, name, self._own.mesh.dim, "axis")
+        return self.points([list(row)])[0]
+
+    def predict(self, points: Floats) -> Floats:
+        """What the model predicts at coordinates of `function`: after its link and its bounds."""
+        if self._model is None:
+            return self._own(points)
+        rows = np.zeros((len(points), len(self._model.columns.kinds)))
+        rows[:, self._model.support] = (points - self._origin) * self._unit
+        return replace(self._model, hull=None).at(rows)  # the hull would read the other columns
+
+
+def axis_names(labels: Sequence[str] | None, dim: int) -> list[str]:
+    if labels is None:
+        return ["x"] if dim == 1 else [f"x{axis}" for axis in range(dim)]
+    names = [labels] if isinstance(labels, str) else [str(label) for label in labels]
+    if len(names) != dim:
+        raise ValueError(f"labels must name each of the {dim} axes, but has {len(names)} entries.")
+    return names
