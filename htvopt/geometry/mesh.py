@@ -248,7 +248,10 @@ class Mesh:
         >>> ho.Mesh([0.0, 2.0]).interpolate([1.0, 5.0], [0.5, 3.0])
         array([ 2., nan])
         """
-        heights = as_vector(values, "values", len(self._points), "vertex")
+        heights, n = values, len(self._points)
+        if not (type(heights) is np.ndarray and heights.shape == (n,) and heights.dtype == float):
+            heights = as_vector(values, "values", n, "vertex")  # dearer than a few points are
+        heights = read_only(np.ascontiguousarray(heights).view())  # one type, compiled once
         points = as_points(X, "X", self.dim)
         result = np.empty(len(points))
         for start in range(0, len(points), _CHUNK):
@@ -267,8 +270,9 @@ class Mesh:
         >>> ho.Mesh([0.0, 1.0]).contains([1.0, 1.1])
         array([ True, False])
         """
-        zeros = np.zeros(len(self._points))  # interpolating is several times quicker than locating
-        return ~np.isnan(self.interpolate(zeros, X))
+        if self.dim == 2:  # on the rows of a raster, interpolating is three times quicker
+            return ~np.isnan(self.interpolate(np.zeros(len(self._points)), X))
+        return self.locate(X)[0] >= 0
 
     def project(self, X: ArrayLike) -> Floats:
         """The nearest points of the mesh, argmin ||p - x||, in an array of X's shape.

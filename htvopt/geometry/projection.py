@@ -40,7 +40,8 @@ class _Hulls:
         self._corners = corners
         self._centre = corners.reshape(-1, corners.shape[2]).mean(axis=0)
         self._scale = scale / np.abs((corners - self._centre) * scale).max()
-        self._columns = np.ascontiguousarray(self._normalise(corners).transpose(0, 2, 1))
+        self._normalised = self._normalise(corners)
+        self._columns = np.ascontiguousarray(self._normalised.transpose(0, 2, 1))
 
     def nearest(self, X: Floats) -> Floats:
         """The point that is nearest to each row of X."""
@@ -63,7 +64,8 @@ class _Hulls:
     def _blend(self, corners: Floats, hull: Indices, targets: Floats) -> Floats:
         """The nearest point of one hull for each target, in the units of `corners`."""
         support, weights = _wolfe(self._columns, hull, targets)
-        chosen = corners[hull[:, None], support]
+        _, size, dim = corners.shape
+        chosen = corners.reshape(-1, dim).take(size * hull[:, None] + support, axis=0)
         return chosen[:, 0] + np.einsum("mi,mik->mk", weights, chosen - chosen[:, :1])
 
     def _nearest_hull(self, targets: Floats) -> Indices:
@@ -73,7 +75,7 @@ class _Hulls:
         centres, boxes = self._trees
 
         def distances(hull: Indices, points: Floats) -> Floats:
-            ends = self._blend(self._columns.transpose(0, 2, 1), hull, points)
+            ends = self._blend(self._normalised, hull, points)
             return np.linalg.norm(ends - points, axis=1)
 
         targets = np.clip(targets, -_FAR, _FAR)
@@ -86,8 +88,7 @@ class _Hulls:
 
     @cached_property
     def _trees(self) -> tuple[KDTree, BoxTree]:
-        corners = self._columns.transpose(0, 2, 1)
-        return KDTree(corners.mean(axis=1)), BoxTree(corners)
+        return KDTree(self._normalised.mean(axis=1)), BoxTree(self._normalised)
 
 
 class Hull(_Hulls):

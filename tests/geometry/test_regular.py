@@ -41,3 +41,24 @@ def test_points_are_in_c_order():
 def test_bad_grids_are_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         ho.Mesh.regular(*arguments)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3, 4])
+def test_a_crossed_grid_conforms_and_starts_with_the_plain_one(dim, assert_tiles_hull):
+    box = [0, -1, 2, 0][:dim], [1, 1, 5, 1][:dim], [3, 2, 4, 2][:dim]
+    plain, crossed = ho.Mesh.regular(*box), ho.Mesh.regular(*box, crossed=True)
+    assert_tiles_hull(crossed)
+    assert crossed.points[: len(plain.points)] == pytest.approx(plain.points)
+    assert len(crossed.simplices) == max(2 ** (dim - 1), 2) * len(plain.simplices)
+    with pytest.raises(ho.MeshTooLargeError):
+        ho.Mesh.regular(*box, crossed=True, max_simplices=len(crossed.simplices) - 1)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_crossed_grid_favours_neither_diagonal(dim):
+    mesh = ho.Mesh.regular(0, 1, (4,) * dim, crossed=True)
+    x, y = mesh.points.T[[0, -1]]
+    L = ho.operators.htv(mesh)
+    for diagonal in (x - y, x + y - 1):
+        assert np.abs(L @ np.abs(diagonal)).sum() == pytest.approx(4)
+        assert (L @ diagonal**2).min() > -1e-12
