@@ -61,4 +61,5 @@ def test_a_crossed_grid_favours_neither_diagonal(dim):
     L = ho.operators.htv(mesh)
     for diagonal in (x - y, x + y - 1):
         assert np.abs(L @ np.abs(diagonal)).sum() == pytest.approx(4)
-        assert (L @ diagonal**2).min() > -1e-12
+        assert (L @ np.abs(diagonal)).min() > -1e-12
+    assert np.sort(L @ (x - y) ** 2) == pytest.approx(np.sort(L @ (x + y - 1) ** 2))
