@@ -130,8 +130,8 @@ class CPWL:
         """The affine pieces on the mesh, with their planes, sizes and outlines; see `Pieces`.
 
         A region is one piece if f stays close to one plane on it: within about `tol` times the
-        range of f around its overall trend. The default suits solutions with a gap of 1e-6 or
-        less, and `tol=0` allows only for rounding.
+        range of f around its overall trend, or ten times that on a thin strip at its edge. The
+        default suits solutions with a gap of 1e-6 or less, and `tol=0` allows only for rounding.
 
         >>> import htvopt as ho
         >>> pieces = ho.CPWL(ho.Mesh([0.0, 1.0, 2.0, 3.0]), [0.0, 1.0, 2.0, 0.0]).pieces()

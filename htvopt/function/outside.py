@@ -11,7 +11,8 @@ from htvopt.geometry import Border, Frame, Mesh
 
 EXTRAPOLATIONS = ("project", "nearest", "nan", "linear", "tangent")
 
-_SLIVER = 0.05  # least height / greatest height, below which a simplex's slope is not trusted
+_SLIVER = 0.25  # a simplex's soundness beside its best neighbour's, at which its slope is noise
+_COARSE = 0.2  # a soundness, in standard deviations, that no neighbour puts in the shade
 _SEAM = 0.1  # the share of a boundary facet, at each end, on which its slope blends into the next
 
 
@@ -120,18 +121,17 @@ class _BorderSlopes:
 
     def __init__(self, mesh: Mesh, gradients: Floats) -> None:
         self._mesh, self._gradients = mesh, gradients
-        hats = mesh.hat_gradients @ Frame.of(mesh.points).axes
-        heights = 1 / np.linalg.norm(hats, axis=2)
-        least = heights.min(axis=1)
-        self._trust = np.clip(least / heights.max(axis=1) / _SLIVER - 1, 0, 1)
+        soundness = _soundness(mesh)
+        best_at = _greatest_at_vertices(mesh, soundness)
+        best_near = best_at[mesh.simplices].max(axis=1)
+        self._trust = np.clip(soundness / (_SLIVER * np.minimum(best_near, _COARSE)) - 1, 0, 1)
 
-        # An error in a vertex value tilts a simplex by 1 / height: weigh by the inverse variance.
-        weights = mesh.volumes / mesh.volumes.max() * least**2
-        weighted = np.column_stack([weights[:, None] * gradients, weights])
+        weights = soundness[:, None] ** 2
         corners = sparse_rows(mesh.simplices, np.ones(mesh.simplices.shape), len(mesh.points))
-        sums = corners.T @ weighted
-        among_slivers = corners.T @ self._trust == 0
-        sums[among_slivers] = (corners.T @ (corners @ sums))[among_slivers]
+        sums = corners.T @ np.hstack([weights * gradients, weights])
+        if mesh.dim > 1:  # a short last segment is no sliver, but the slope that is asked for
+            among_slivers = best_at < 2 * _SLIVER * _greatest_at_vertices(mesh, best_near)
+            sums[among_slivers] = (corners.T @ (corners @ sums))[among_slivers]
         self._at_vertices = sums[:, :-1] / sums[:, -1:]
 
     def at(self, simplex: Indices, weights: Floats) -> Floats:
@@ -158,3 +158,21 @@ class _BorderSlopes:
         rate = trust * (depth < 1) / _SEAM
         hats = self._mesh.hat_gradients[simplex, farthest]
         return trust * np.clip(depth, 0, 1), rate[:, None] * hats
+
+
+def _soundness(mesh: Mesh) -> Floats:
+    """How little each simplex's slope is disturbed: its least height squared, over its radius.
+
+    Noise in the values tilts a thin simplex, and a bend along it tilts one that is also long.
+    """
+    frame = Frame.of(mesh.points)
+    heights = 1 / np.linalg.norm(mesh.hat_gradients @ frame.axes, axis=2).max(axis=1)
+    corners = frame.whiten(mesh.points)[mesh.simplices]
+    corners -= corners.mean(axis=1, keepdims=True)
+    return heights**2 / np.linalg.norm(corners, axis=2).max(axis=1)
+
+
+def _greatest_at_vertices(mesh: Mesh, per_simplex: Floats) -> Floats:
+    greatest = np.zeros(len(mesh.points))
+    np.maximum.at(greatest, mesh.simplices.ravel(), np.repeat(per_simplex, mesh.dim + 1))
+    return greatest

@@ -14,6 +14,9 @@ from htvopt.geometry import Frame, Mesh
 
 _ROUNDING = 16 * np.finfo(float).eps  # what a few operations leave in a value
 _LEAST_RELIEF = 0.1  # as a share of the range: an affine function has only solver noise for relief
+# A crease that falls between vertices leaves a thin strip, whose width is the solver's accident.
+_STRIP = 0.003  # the share of a neighbour's volume up to which a region counts as such a strip
+_STRIP_LEEWAY = 10.0  # times the tolerance, by which it may miss that neighbour's plane
 _CONSTANT = 1e-11  # a range below this share of the values is noise around a constant
 
 
@@ -36,9 +39,9 @@ def affine_regions(
 
     Regions are numbered from the largest.
     """
-    allowed = max(tol * relief(mesh, values), rounding(mesh, values, gradients))
+    allowed, noise = tol * relief(mesh, values), rounding(mesh, values, gradients)
     if np.ptp(values) <= _CONSTANT * np.abs(values).max():
-        allowed = np.inf
+        noise = np.inf
     near, far = mesh.facet_simplices.T
     jumps = (gradients[near] - gradients[far]) @ Frame.of(mesh.points).axes
     flattest_first = mesh.facet_simplices[np.argsort(np.sum(jumps**2, axis=1))]
@@ -46,9 +49,9 @@ def affine_regions(
     middles = sum(graph[corner] for corner in mesh.simplices.T) / (mesh.dim + 1)
     planes, volumes = np.column_stack([middles, gradients]), mesh.volumes.copy()
     root, following, refused = np.tile(np.arange(len(volumes)), (3, 1))
-    _merge(
-        flattest_first, mesh.simplices, graph, allowed, planes, volumes, root, following, refused
-    )
+    state = flattest_first, mesh.simplices, graph, planes, volumes, root, following, refused
+    _merge(*state, max(allowed, noise), 1.0)
+    _merge(*state, max(_STRIP_LEEWAY * allowed, noise), _STRIP)
 
     roots, found = np.unique(root, return_inverse=True)
     order = np.argsort(-volumes[roots], kind="stable")
@@ -62,14 +65,17 @@ def _merge(
     pairs: Indices,
     simplices: Indices,
     graph: Floats,
-    allowed: float,
     planes: Floats,
     volumes: Floats,
     root: Indices,
     following: Indices,
     refused: Indices,
+    allowed: float,
+    most: float,
 ) -> None:
     """Kruskal's algorithm, where a region joins a larger one if it lies on that one's plane.
+
+    It may miss the plane by `allowed`, and may have at `most` that share of the other's volume.
 
     Each simplex gets a `root`, whose row of `planes` (a centroid, the value there and the gradient)
     becomes the mean over the region. `following` links a region's simplices in a ring, and
@@ -86,7 +92,7 @@ def _merge(
             if volumes[root[s]] > volumes[large]:
                 s, large = pairs[k, 1], root[s]
             small, start, fits = root[s], s, True
-            if small == large or refused[small] == large:
+            if small == large or refused[small] == large or volumes[small] > most * volumes[large]:
                 continue
             while fits:
                 for vertex in simplices[s]:

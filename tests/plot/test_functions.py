@@ -6,7 +6,9 @@ import sys
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgba
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from scipy.spatial.distance import pdist
@@ -166,3 +168,52 @@ def test_large_meshes_make_small_vector_files(name, tmp_path):
     f = on_grid(2, lambda X: np.sin(9 * X[:, 0] * X[:, 1]), side=150)
     PICTURES[name](f).figure.savefig(tmp_path / "large.svg")
     assert (tmp_path / "large.svg").stat().st_size < 1e6
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_map_coordinates_are_written_in_full(name):
+    mesh = ho.Mesh.regular([512_300, 5_123_400], [512_400, 5_123_500], 3)
+    ax = PICTURES[name](ho.CPWL(mesh, np.arange(9.0)))
+    ax.figure.draw_without_rendering()
+    for axis, expected in ((ax.xaxis, "512350"), (ax.yaxis, "5123400")):
+        assert expected in [label.get_text() for label in axis.get_ticklabels()]
+        assert not axis.get_offset_text().get_text()
+
+
+@pytest.mark.parametrize("draw", [ho.plot.fit, ho.plot.pieces, ho.plot.creases])
+def test_a_model_is_drawn_with_its_names_its_dates_and_its_data(draw):
+    table = np.zeros(5, dtype=[("constant", float), ("day", "datetime64[D]")])
+    table["day"], y = np.datetime64("2024-01-01") + 100 * np.arange(5), [0, 1, 2, 1, 0]
+    ax = draw(ho.HTVRegressor(lam=0).fit(table, y), X=table, y=y)
+    ax.figure.draw_without_rendering()
+    dots = next(each for each in ax.collections if isinstance(each, PathCollection))
+    np.testing.assert_allclose(dots.get_offsets(), np.column_stack([date2num(table["day"]), y]))
+    assert ax.get_xlabel() == "day"
+    assert "2025" in [label.get_text() for label in ax.get_xticklabels()]
+
+
+def test_a_model_with_a_link_is_drawn_as_it_predicts():
+    X, y = np.arange(4.0)[:, None], [1, 5, 20, 9]
+    model = ho.HTVRegressor(lam=0.01, loss="poisson").fit(X, y)
+    x, heights = ho.plot.fit(model).lines[0].get_data()
+    np.testing.assert_allclose(heights, model.predict(x[:, None]))
+    assert ho.plot.pieces(model).get_ylabel() == "log(f)"
+    with pytest.raises(ValueError, match="y cannot be drawn"):
+        ho.plot.pieces(model, X=X, y=y)
+
+
+def test_gaps_and_holes_stay_empty():
+    parts = ho.CPWL(ho.Mesh([0, 1, 2, 3], [[0, 1], [2, 3]]), [0, 1, 1, 0])
+    np.testing.assert_array_equal(ho.plot.fit(parts).lines[0].get_xdata(), [0, 1, np.nan, 2, 3])
+    grid = ho.Mesh.regular([0, 0], [3, 3], 4)
+    around = np.abs(grid.points[grid.simplices].mean(axis=1) - 1.5).max(axis=1) > 0.5
+    ring = ho.CPWL(ho.Mesh(grid.points, grid.simplices[around]), grid.points[:, 0])
+    for draw in (ho.plot.fit, ho.plot.pieces):
+        ax = draw(ring)
+        assert colour_at(ax, (1.5, 1.4)).min() == 1 > colour_at(ax, (2.5, 2.4)).min()
+
+
+def test_few_pieces_carry_their_numbers():
+    f = on_grid(2, lambda X: np.abs(X[:, 0] - 0.25))
+    numbers = {text.get_text(): text.get_position()[0] for text in ho.plot.pieces(f).texts}
+    assert numbers == {"0": 0.625, "1": 0.125}

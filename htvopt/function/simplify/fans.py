@@ -20,6 +20,7 @@ from htvopt.function.simplify.overlay import (
     dot,
     following,
     kernel,
+    misfit,
     preceding,
     runs_straight,
 )
@@ -160,6 +161,20 @@ def _sector(
 
 
 @kernel
+def _well_shaped(
+    xyz: Floats, z: Floats, cavity: Cavity, limits: Limits, centre: int, height: float
+) -> bool:
+    for k in range(cavity.sizes[1]):
+        p, q = cavity.rim[k, 0], cavity.rim[k, 1]
+        least, slope = _shape(xyz, centre, p, q, z[p] - height, z[q] - height)
+        if least < min(limits.height**2, cavity.worst[0]):
+            return False
+        if slope > max(limits.slope**2, cavity.worst[1]):
+            return False
+    return True
+
+
+@kernel
 def try_fan(
     original: Original, draft: Draft, cavity: Cavity, limits: Limits, centre: int, pinned: bool
 ) -> tuple[float, float]:
@@ -199,16 +214,13 @@ def try_fan(
         if end != last and not count_spoke(original, centre, end, z[end] - base, unit, tally):
             return refused
 
-    lift, misfit = best_lift(tally)
+    lift = best_lift(tally)
     height = z[centre] if pinned else base + lift * limits.tol
-    for k in range(edges):
-        p, q = rim[k, 0], rim[k, 1]
-        least, slope = _shape(xyz, centre, p, q, z[p] - height, z[q] - height)
-        if least < min(limits.height**2, cavity.worst[0]):
+    while not _well_shaped(xyz, z, cavity, limits, centre, height):
+        if pinned or lift == 0.0 or not tally[LOW] <= 0.0 <= tally[HIGH]:
             return refused
-        if slope > max(limits.slope**2, cavity.worst[1]):
-            return refused
-    return height, (0.0 if limits.exact else misfit) + _THINNESS_COST * thinness
+        lift, height = 0.0, base  # among close vertices, any lift makes a cliff
+    return height, (0.0 if limits.exact else misfit(tally, lift)) + _THINNESS_COST * thinness
 
 
 @kernel

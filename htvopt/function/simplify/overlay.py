@@ -78,8 +78,8 @@ def count(tally: Floats, r: float, w: float) -> bool:
 
 
 @kernel
-def best_lift(tally: Floats) -> tuple[float, float]:
-    """The allowed lift with the least misfit, by bisection on the derivative, and that misfit."""
+def best_lift(tally: Floats) -> float:
+    """The allowed lift with the least misfit, by bisection on the derivative."""
     low, high, m = tally[LOW], tally[HIGH], tally
     for _ in range(_HALVINGS if low < high else 0):
         t = (low + high) / 2
@@ -87,9 +87,13 @@ def best_lift(tally: Floats) -> tuple[float, float]:
             high = t
         else:
             low = t
-    t = 0.0 if low <= 0.0 <= high else (low + high) / 2  # what fits exactly is left exact
+    return 0.0 if low <= 0.0 <= high else (low + high) / 2  # what fits exactly is left exact
+
+
+@kernel
+def misfit(m: Floats, t: float) -> float:
     higher = 20 * m[3] - t * (15 * m[4] - t * (6 * m[5] - t * m[6]))
-    return t, m[0] - t * (6 * m[1] - t * (15 * m[2] - t * higher))
+    return m[0] - t * (6 * m[1] - t * (15 * m[2] - t * higher))
 
 
 @kernel

@@ -16,7 +16,7 @@ from htvopt.geometry import Frame, Mesh
 
 _HASTY, _ALL = 2, 1000  # edges tried at a vertex: first, while most succeed, and then
 _ROUNDS = 30  # of flips and moves, at the most
-_LEAST_HEIGHT = 1e-6  # of a new triangle, in standard deviations of the points: far from flat
+_LEAST_HEIGHT = 1e-8  # of a new triangle, in standard deviations of the points: 100 times flat
 _STEEP = 0.99  # the share of the area that is less steep than a new triangle may freely be
 
 

@@ -47,9 +47,10 @@ def test_project_and_linear_rules_on_a_box(dim):
     assert ho.CPWL(mesh, c, "linear")(X) == pytest.approx(expected, abs=1e-12)
 
 
-def test_linear_rule_continues_an_affine_function():
+@pytest.mark.parametrize("rule", ["linear", "tangent"])
+def test_rule_continues_an_affine_function(rule):
     mesh, _, X = scene(3)
-    f = ho.CPWL(mesh, mesh.points @ [1, -2, 3] + 4, "linear")
+    f = ho.CPWL(mesh, mesh.points @ [1, -2, 3] + 4, rule)
     assert f(10 * X) == pytest.approx(10 * X @ [1, -2, 3] + 4, abs=1e-10)
 
 
@@ -63,7 +64,9 @@ def test_nearest_rule_takes_the_nearest_vertex():
 
 @pytest.mark.parametrize("dim", [1, 2, 3, 4])
 @pytest.mark.parametrize("kind", ["random", "grid"])
-@pytest.mark.parametrize(("rule", "stretch"), [("project", 1), ("project", 7), ("linear", 7)])
+@pytest.mark.parametrize(
+    ("rule", "stretch"), [("project", 1), ("project", 7), ("linear", 7), ("tangent", 7)]
+)
 def test_gradient_matches_finite_differences_everywhere(dim, kind, rule, stretch):
     mesh, c, X = scene(dim, kind)
     f = ho.CPWL(mesh, c, rule, scale=np.geomspace(1, stretch, dim))
@@ -71,7 +74,7 @@ def test_gradient_matches_finite_differences_everywhere(dim, kind, rule, stretch
     np.testing.assert_allclose(f.gradient(X), expected, rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize("rule", ["project", "nearest", "linear"])
+@pytest.mark.parametrize("rule", ["project", "nearest", "linear", "tangent"])
 def test_scale_is_a_change_of_units(rule):
     mesh, c, X = scene(3)
     scale = np.array([1, 20, 0.3])
@@ -88,24 +91,69 @@ def test_lipschitz_constant_is_attained_and_holds_outside():
     assert (np.abs(f(X)[:, None] - f(X)) <= f.lipschitz() * cdist(X, X) + 1e-12).all()
 
 
-@pytest.mark.parametrize("unit", [1e-8, 1.0, 1e8])
-def test_pieces_of_a_roof(unit):
-    f = ho.CPWL(SQUARE, unit * (np.abs(SQUARE.points[:, 0] - 0.25) + 2 * SQUARE.points[:, 1]))
-    pieces = f.pieces()
-    assert pieces.volumes == pytest.approx([0.75, 0.25])
-    assert pieces.gradients / unit == pytest.approx(np.array([[1, 2], [-1, 2]]))
-    assert pieces.intercepts / unit == pytest.approx([-0.25, 0.25])
-    assert np.array_equal(pieces.labels, SQUARE.points[SQUARE.simplices, 0].mean(axis=1) < 0.25)
-    assert f.htv() / unit == pytest.approx(2)
+def test_tangent_rule_continues_the_end_segments():
+    f = ho.CPWL(ho.Mesh([0, 8, 9.99, 10]), [0, 8, 4.02, 4], "tangent")
+    assert f([-2, 11]) == pytest.approx([-2, 2])
+    assert f.gradient([-2, 11]).ravel() == pytest.approx([1, -2])
 
 
-def test_piece_counts():
-    mesh, c, _ = scene(3)
-    assert len(ho.CPWL(mesh, c).pieces().volumes) == len(mesh.simplices)
-    assert len(ho.CPWL(mesh, mesh.points @ [1, 2, 3] + 1e-10 * c).pieces().volumes) == 1
-    assert len(ho.CPWL(mesh, 0 * c).pieces().volumes) == 1
-    stairs = ho.CPWL(ho.Mesh([0, 1, 2, 3]), [0, 0, 1, 1])  # parallel, but not connected
-    assert len(stairs.pieces().volumes) == 3
+def test_tangent_rule_continues_each_plane_of_a_coarse_valley():
+    mesh = ho.Mesh([[0, 0], [0.4, 0], [1, 0], [0, 1], [0.6, 1], [1, 1]])
+    X = np.array([[0.2, -0.3], [0.7, -0.1], [-2, 0.5], [3, 0.5], [0.3, 1.2]])
+
+    def valley(X):
+        return np.abs(X[:, 0] - 0.4 - 0.2 * X[:, 1])
+
+    assert ho.CPWL(mesh, valley(mesh.points), "tangent")(X) == pytest.approx(valley(X))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_tangent_rule_is_continuous(dim):
+    mesh, c, _ = scene(dim)
+    f = ho.CPWL(mesh, c, "tangent")
+
+    def largest_step(count):
+        angles = np.linspace(0, 2 * np.pi, count)[:, None]
+        loop = 0.5 + np.cos(angles + np.arange(dim) * np.pi / 2.2) * 0.9
+        return np.abs(np.diff(f(loop))).max()
+
+    assert largest_step(40_000) < 0.15 * largest_step(4_000)  # a jump would not shrink
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_tangent_rule_is_not_misled_by_slivers(seed):
+    rng = np.random.default_rng(seed)
+    mesh, X = ho.Mesh(rng.random((2000, 2))), rng.uniform(-0.2, 1.2, (1000, 2))
+    c = np.sin(2 * mesh.points[:, 0]) + mesh.points[:, 1] ** 2
+    nearest = mesh.project(X)
+    slopes = np.column_stack([2 * np.cos(2 * nearest[:, 0]), 2 * nearest[:, 1]])
+    rises = ho.CPWL(mesh, c, "tangent")(X) - ho.CPWL(mesh, c)(X)
+    assert ho.CPWL(mesh, c).lipschitz() > 30
+    assert rises == pytest.approx(np.sum(slopes * (X - nearest), axis=1), abs=0.15)
+
+
+@pytest.mark.parametrize("rule", ["project", "linear", "tangent"])
+def test_rules_follow_a_hole(rule):
+    centres = SQUARE.points[SQUARE.simplices].mean(axis=1)
+    kept = SQUARE.simplices[np.abs(centres - 0.5).max(axis=1) > 0.25]
+    used, simplices = np.unique(kept, return_inverse=True)
+    mesh = ho.Mesh(SQUARE.points[used], simplices.reshape(-1, 3))
+    f = ho.CPWL(mesh, mesh.points @ [1, 2], rule)
+    value, gradient = (1.15, [0, 2]) if rule == "project" else (1.2, [1, 2])
+    assert f([0.3, 0.45]) == pytest.approx([value])
+    assert f.gradient([0.3, 0.45])[0] == pytest.approx(gradient)
+    assert np.isnan(ho.CPWL(mesh, f.values, "nan")([0.3, 0.45]))
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_points_may_have_any_leading_shape(dim):
+    mesh, c, X = scene(dim)
+    f, block = ho.CPWL(mesh, c, "tangent"), X.reshape(4, 10, 10, dim)
+    assert np.array_equal(f(block), f(X).reshape(4, 10, 10))
+    assert np.array_equal(f.gradient(block), f.gradient(X).reshape(block.shape))
+    assert f(block[:, :0]).shape == (4, 0, 10)
+    with pytest.raises(ValueError, match=rf"shape \(\.\.\., {dim}\)"):
+        f(np.zeros((2, 3, 4)))
 
 
 def test_function_owns_its_values_and_pickles():
