@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -114,6 +115,8 @@ class Estimator(BaseEstimator):
         for column, label in zip(points.T, self.columns_.labels, strict=True):
             check_fill_values(column, weights > 0, "X", f", {label}")
         check_fill_values(target, weights > 0, "y")
+        sizes = np.fmax.reduce(np.abs(points[weights > 0]), axis=0, initial=0.0)
+        self.columns_ = replace(self.columns_, sizes=tuple(sizes.tolist()))
         return Sample(points, target, weights)
 
     def _points(self, X: ArrayLike) -> Floats:

@@ -19,8 +19,7 @@ from htvopt.estimators.settings import Settings
 from htvopt.estimators.span import ADDITIVE, find_span
 from htvopt.function import CPWL
 from htvopt.geometry import Mesh, spread_mesh
-from htvopt.losses import Poisson, Squared
-from htvopt.losses.base import PiecewiseQuadratic
+from htvopt.losses.links import LINKS
 from htvopt.prediction.hull import DataHull, Span
 from htvopt.prediction.monotone import BoxRule
 from htvopt.problem import Problem
@@ -32,7 +31,6 @@ _MODEST_GRID = (100_000, 20_000, 5_000, 2_000, 700, 300, 150, 80, 50)
 _WIDE = 5  # features, from which a sum of small terms is the better remedy for a large mesh
 _DOMAIN_GRID = (200, 30_000)  # the range of a domain's default grid, of two vertices for each point
 _FAINT_TENSION = 1e-3  # levels a plane that the data leave free to tilt, and moves little else
-_FILLING_WEIGHT = 0.1  # of a crease outside the data's hull, so that it barely moves the fit inside
 
 
 class Design:
@@ -52,13 +50,12 @@ class Design:
         self._scale = metric[self.support] / deviation
         self._signs = settings.monotonic[self.support]
         self._given_mesh: Mesh | None = None
-        self._filled = False
         self._least_tension: Floats | float = 0.0
 
         loss, self._y_mean, self._y_unit = settings.loss, 0.0, 1.0
-        if isinstance(loss, PiecewiseQuadratic):
+        if loss.degree is not None:
             self._y_mean, self._y_unit = map(float, moments(sample.y, sample.weights))
-            loss = loss._in_units(self._y_unit)[0]
+            loss = loss.in_units(self._y_unit)
         y = (sample.y - self._y_mean) / self._y_unit
 
         first, group = distinct_rows((X - self._mean) / deviation)
@@ -74,11 +71,11 @@ class Design:
             rules = [constraints.monotone(self.mesh, k, sign > 0) for k, sign in signs if sign]
             self._note_dropped_constraints()
         if settings.bounds is not None:
-            rules.append(constraints.bounds(*map(self._standard_value, settings.bounds)))
+            rules.append(constraints.bounds(*(self._value_bounds - self._y_mean) / self._y_unit))
         H, y, weights = self._observations(H, group, y, sample.weights)
-        self._slack = Problem(
-            y, self._creases(), H=H, loss=loss, weights=weights, constraints=rules
-        )
+        # On a line no simplex is thin, and a cap would only make kinks cheap between close points.
+        L = operators.htv(self.mesh, cap=settings.cap if self.mesh.dim > 1 else None)
+        self._slack = Problem(y, L, H=H, loss=loss, weights=weights, constraints=rules)
         self.problem = self._tensed()
 
     def with_tension(self, tension: float) -> Self:
@@ -92,6 +89,15 @@ class Design:
         """The function with these standardised vertex values, in the user's units."""
         values = self._y_mean + self._y_unit * c
         return CPWL(self._user_mesh, values, self.settings.extrapolate, scale=self._scale)
+
+    def values(self, c: Floats, X: Floats) -> Floats:
+        """What the fit c gives at rows of all the features, before the link, and never NaN."""
+        function, points = self.function(c), X[:, self.support]
+        if function.extrapolate == "nan":
+            function = CPWL(function.mesh, function.values, "linear", scale=self._scale)
+        rule = self.box_rule(function)
+        values = function(points) if rule is None else rule(function, points)
+        return values.clip(*self._value_bounds)
 
     def hull(self) -> DataHull:
         """Where the data are."""
@@ -161,9 +167,9 @@ class Design:
         if self._needs_box:
             points = np.vstack([points, box_filling(points, min(len(points), grid or np.inf) // 2)])
         standard = self._standardise(points)
-        self._filled = len(points) > self.n_distinct
+        filled = len(points) > self.n_distinct
         try:
-            in_order = standard[distinct_rows(standard)[0]] if self._filled else standard
+            in_order = standard[distinct_rows(standard)[0]] if filled else standard
             spread = None if grid is None else spread_mesh(in_order, grid, limit)
             self.mesh = spread or Mesh(standard, max_simplices=limit)
         except MeshTooLargeError:
@@ -172,7 +178,7 @@ class Design:
         if spread is not None:
             return operators.sample(spread, standard[: self.n_distinct])
         return (
-            sparse.eye_array(self.n_distinct, len(points), format="csr") if self._filled else None
+            sparse.eye_array(self.n_distinct, len(points), format="csr") if filled else None
         )
 
     def _too_large(self) -> MeshTooLargeError:
@@ -189,16 +195,6 @@ class Design:
                 Message(", or ", ADDITIVE, ".") if dim >= _WIDE else ".",
             )
         )
-
-    def _creases(self) -> Sparse:
-        # On a line no simplex is thin, and a cap would only make kinks cheap between close points.
-        L = operators.htv(self.mesh, cap=self.settings.cap if self.mesh.dim > 1 else None)
-        if not self._filled or self.mesh.dim > 99:
-            return L
-        hull = DataHull.of(Span.whole(self.mesh.dim), self._sites)
-        inside = hull.contains(self._vertices[self.mesh.simplices].mean(axis=1))
-        weights = np.where(inside[self.mesh.facet_simplices].all(axis=1), 1.0, _FILLING_WEIGHT)
-        return sparse.csr_array(sparse.diags_array(weights) @ L)
 
     def _tensed(self) -> Problem:
         """The problem plus  tension / 2 * integral of |grad f|^2."""
@@ -230,17 +226,19 @@ class Design:
     def _standardise(self, X: Floats) -> Floats:
         return (X - self._mean) * self._scale
 
-    def _standard_value(self, mean: float) -> float:
-        """The vertex value that predicts `mean`."""
-        if isinstance(self.settings.loss, Poisson) and np.isfinite(mean):
-            mean = np.log(mean)
-        return (mean - self._y_mean) / self._y_unit
+    @cached_property
+    def _value_bounds(self) -> Floats:
+        """The bounds on the predictions, as bounds on the function before its link."""
+        bounds = np.array(self.settings.bounds or (-np.inf, np.inf))
+        finite = np.isfinite(bounds)
+        bounds[finite] = LINKS[self.settings.loss.link].prediction(bounds[finite])
+        return bounds
 
     def _observations(
         self, H: Sparse | None, group: Indices, y: Floats, weights: Floats
     ) -> tuple[Sparse | None, Floats, Floats]:
         """H, y and weights, given the H of the distinct points and each row's point."""
-        if isinstance(self.settings.loss, Squared):  # only this loss lets equal rows be averaged
+        if self.settings.loss.is_least_squares:  # only this loss lets equal rows be averaged
             totals = np.bincount(group, weights).astype(float)
             means = np.bincount(group, weights * y) / totals
             return (

@@ -1,11 +1,10 @@
 """The `loss` parameter of a regressor."""
 
-from htvopt import losses
 from htvopt.losses import Loss
 from htvopt.losses.names import named_loss
 
 
 def as_loss(loss: str | Loss) -> Loss:
-    if isinstance(loss, losses.Hinge | losses.Logistic):
+    if isinstance(loss, Loss) and loss.classifies:
         raise ValueError(f"{loss!r} is a loss for classification; state it with ho.Problem.")
     return loss if isinstance(loss, Loss) else named_loss(loss)

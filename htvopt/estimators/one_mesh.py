@@ -17,12 +17,13 @@ from htvopt.estimators.features import Sample
 from htvopt.estimators.loss_names import as_loss
 from htvopt.estimators.settings import Settings, as_bounds, as_grid
 from htvopt.function import CPWL, check_extrapolation
-from htvopt.losses import Loss, Poisson
-from htvopt.prediction.hull import DataHull
+from htvopt.losses import Loss
+from htvopt.losses.links import LINKS
+from htvopt.prediction.hull import DataHull, Span
 from htvopt.prediction.monotone import BoxRule
 from htvopt.solvers import Solution
 
-_WILD = 0.25  # of the range of y: how far past it a fit may go among the data without a warning
+_WILD = 0.2  # of the range of y: how far past it a fit may go among the data without a warning
 
 
 class HTVEstimator(RegressorMixin, Estimator):
@@ -68,7 +69,7 @@ class HTVEstimator(RegressorMixin, Estimator):
             self.duplicates,
             as_count(self.max_simplices, "max_simplices"),
             0.0 if tension is None else as_nonnegative(tension, "tension"),
-            as_bounds(getattr(self, "bounds", None), _link(loss)),
+            as_bounds(getattr(self, "bounds", None), loss.link),
             checked_domain(getattr(self, "domain", None), grid, self.n_features_in_),
         )
         return rows if settings.domain is None else within_domain(rows, settings.domain), settings
@@ -78,7 +79,7 @@ class HTVEstimator(RegressorMixin, Estimator):
             if self.metric != "standard":
                 raise ValueError(
                     'metric must be "standard", a factor for each feature, or (in HTVRegressorCV) '
-                    f'"learned"; not {self.metric!r}.'
+                    f'"learned" or "auto"; not {self.metric!r}.'
                 )
             return np.ones(self.n_features_in_)
         factors = as_vector(self.metric, "metric", self.n_features_in_, "feature")
@@ -90,42 +91,40 @@ class HTVEstimator(RegressorMixin, Estimator):
         problem = design.problem.replace(lam=lam)
         self.solution_ = problem.solve(self.solver, self.tol, progress=self.progress)
         self.problem_, self.support_, self.metric_ = problem, design.support, metric
-        self.link_, self.bounds_ = _link(loss), design.settings.bounds
+        self.link_, self.bounds_ = loss.link, design.settings.bounds
         self.function_ = design.function(self.solution_.c)
         self.hull_, self.box_rule_ = design.hull(), design.box_rule(self.function_)
         for notice in design.notices:
             warnings.warn(UserWarning(notice), stacklevel=3)
-        self._warn_of_overshoot(design.sample)
+        if (wildest := self._wildest_prediction(design.sample, self.hull_.span)) is not None:
+            warnings.warn(UserWarning(_overshoot(wildest, design.sample.y)), stacklevel=3)
 
-    def _warn_of_overshoot(self, sample: Sample) -> None:
-        """A fit is extreme at its vertices, so those in the hull show whether it overshoots."""
-        predictor, span = self.predictor(), self.hull_.span  # type: ignore[union-attr]
-        if self.link_ != "identity" or not np.array_equal(span.axes, self.support_):
-            return
-        lowest, highest = sample.y.min(), sample.y.max()
-        values = self.function_.values
-        excess = np.maximum(lowest - values, values - highest)
-        wild = np.flatnonzero(excess > _WILD * (highest - lowest))
-        if highest == lowest or not len(wild):
-            return
-        vertices = self.function_.mesh.points[wild]
-        wild = wild[
-            predictor.contains(span.centre + (vertices - span.centre[span.axes]) @ span.slopes)
-        ]
-        if len(wild):
-            message = Message(
-                f"Between the data the fit reaches {values[wild[excess[wild].argmax()]]:g}, but ",
-                Setting("y"),
-                f" runs only from {lowest:g} to {highest:g}. To hold it in the gaps, set ",
-                Setting("tension", 0.5),
-                " or ",
-                Setting("bounds"),
-                ", or let ",
-                Setting("cv", "blocks", 'HTVRegressorCV(cv="blocks")'),
-                " choose the tension.",
-            )
-            warnings.warn(UserWarning(message), stacklevel=4)
+    def _wildest_prediction(self, sample: Sample, span: Span) -> float | None:
+        """A prediction in a gap that is far beyond y and the fit at the data, if there is one."""
+        mean, lowest, highest = LINKS[self.link_].mean, sample.y.min(), sample.y.max()
+        margin = _WILD * (highest - lowest)
+        values = mean(self.function_.values)  # a fit is extreme at its vertices
+        if not margin or (lowest - margin <= values.min() and values.max() <= highest + margin):
+            return None
+        fitted = mean(self.function_(sample.X[:, self.support_]))
+        excess = np.maximum(min(lowest, fitted.min()) - values, values - max(highest, fitted.max()))
+        wild = np.flatnonzero(excess > margin)
+        rows = self.function_.mesh.points[wild]
+        if len(self.support_) < self.n_features_in_:
+            rows = span.centre + (rows - span.centre[span.axes]) @ span.slopes
+        wild = wild[self.predictor().contains(rows)] if len(wild) else wild
+        return float(values[wild[excess[wild].argmax()]]) if len(wild) else None
 
 
-def _link(loss: Loss) -> str:
-    return "log" if isinstance(loss, Poisson) else "identity"
+def _overshoot(value: float, y: Floats) -> Message:
+    return Message(
+        f"Between the data the fit reaches {value:g}, but ",
+        Setting("y"),
+        f" runs only from {y.min():g} to {y.max():g}. To hold it in the gaps, set ",
+        Setting("tension", 0.5),
+        " or ",
+        Setting("bounds"),
+        ", or let ",
+        Setting("cv", "blocks", 'HTVRegressorCV(cv="blocks")'),
+        " choose the tension.",
+    )

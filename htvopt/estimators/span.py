@@ -23,8 +23,9 @@ _NOTHING, _FAINT, _THIN = 1e-6, 1e-4, 1e-2
 # A line that nearly follows an axis is a staircase of a few last digits along the other.
 _STAIRCASE, _MANY_STEPS = 0.5, 1e4
 _MOST_COLUMNS = 50  # that are examined for rounding, before a table is called too wide
-# A remainder is kept if its octiles explain this share of y, and this chi-square (p = 1e-5).
-_BINS, _TELLING_SHARE, _TELLING_CHI_SQUARE = 8, 1e-3, 35.0
+# A remainder is kept if its octiles explain y with this chi-square (p = 1e-5), and explain a share
+# of it: half where the last digits account for the remainder, which regular spacing can alias.
+_BINS, _TELLING_CHI_SQUARE, _SHARE_IF_FAINT, _SHARE_IF_ROUNDED = 8, 35.0, 0.01, 0.5
 _EPS = np.finfo(float).eps
 
 
@@ -49,9 +50,11 @@ def find_span(sample: Sample, preferred: Iterable[int] = ()) -> Span:
         steps = np.array([last_digit(column) for column in X.T]) / deviation
 
         def is_rounding(k: int, kept: list[int], rest: Floats) -> bool:
-            return _is_rounding(unit_columns, steps, deviation, k, kept, rest) and not _tells_of(
-                sample.y, rest, unit_columns[:, kept]
-            )
+            rounded = _within_last_digits(unit_columns, steps, deviation, k, kept, rest)
+            if not (rounded or np.linalg.norm(rest) <= _FAINT):
+                return False
+            share = _explained_share(sample.y, rest, unit_columns[:, kept])
+            return share <= (_SHARE_IF_ROUNDED if rounded else _SHARE_IF_FAINT)
 
         finest_first = sorted(axes, key=lambda k: (k not in first, steps[k]))
         axes = _independent(unit_columns, finest_first, is_rounding)[0]
@@ -108,31 +111,29 @@ def _independent(
     return kept, thinnest
 
 
-def _is_rounding(
+def _within_last_digits(
     unit_columns: Floats, steps: Floats, deviation: Floats, k: int, kept: list[int], rest: Floats
 ) -> bool:
     """Whether rounding can explain the `rest` of column k. Steps are in standard deviations."""
-    length = np.linalg.norm(rest)
-    if length <= _FAINT:
-        return True
     slopes = np.linalg.lstsq(unit_columns[:, kept], unit_columns[:, k])[0]
     # Each value is off by half a step at most, and the fitted flat by less than as much again.
     if np.abs(rest).max() * np.sqrt(len(rest)) > steps[k] + np.abs(slopes) @ steps[kept]:
         return False
     digits = steps * deviation
     same_unit = np.isclose(digits[kept], digits[k], rtol=1e-9, atol=0) & (digits[k] < 1)
-    return bool(length <= _THIN or (same_unit & (steps[kept] < 1 / _MANY_STEPS)).any())
+    staircase = (same_unit & (steps[kept] < 1 / _MANY_STEPS)).any()
+    return bool(staircase or np.linalg.norm(rest) <= _THIN)
 
 
-def _tells_of(y: Floats, rest: Floats, others: Floats) -> bool:
-    """Whether y depends on a thin remainder, as a fare does on the end time less the start time."""
+def _explained_share(y: Floats, rest: Floats, others: Floats) -> float:
+    """How much of y a thin remainder explains, as end less start time does a fare; 0 if in doubt."""
     centred = y - y.mean()
     unexplained = centred - others @ np.linalg.lstsq(others, centred)[0]
     level = (rest / np.abs(rest).max()).round(6)
     bins = np.searchsorted(np.quantile(level, np.arange(1, _BINS) / _BINS), level)
     between = np.sum(np.bincount(bins, unexplained) ** 2 / np.maximum(np.bincount(bins), 1))
     within = max(unexplained @ unexplained - between, 0.0) / max(len(y) - _BINS, 1)
-    return bool(between > max(_TELLING_SHARE * (centred @ centred), _TELLING_CHI_SQUARE * within))
+    return float(between / (centred @ centred)) if between > _TELLING_CHI_SQUARE * within else 0.0
 
 
 def _fitted_span(X: Floats, axes: Indices, centre: Floats, deviation: Floats, pulls: bool) -> Span:

@@ -8,12 +8,12 @@ import numpy as np
 
 from htvopt._arrays import Floats, Indices, Mask
 from htvopt.function import CPWL
+from htvopt.losses.links import LINKS
 from htvopt.prediction.columns import Columns
 from htvopt.prediction.hull import DataHull
 from htvopt.prediction.monotone import BoxRule
 from htvopt.prediction.records import Record, require
 
-_MEANS = {"identity": lambda p: p, "log": np.exp, "logit": lambda p: (1 + np.tanh(p / 2)) / 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Predictor:
         width, support = len(self.columns.kinds), self.support
         require(support.ndim == 1 and (np.diff(support) > 0).all(), "support does not ascend")
         require(((support >= 0) & (support < width)).all(), "support holds an index out of range")
-        require(self.link in _MEANS, f"the link {self.link!r} is unknown")
+        require(self.link in LINKS, f"the link {self.link!r} is unknown")
         require(callable(self.function), "the function is not one")
         if isinstance(self.function, CPWL):
             require(self.function.mesh.dim == len(support), "support does not match the mesh")
@@ -76,7 +76,7 @@ class Predictor:
         scores = self.scores(points)
         if self.classes is not None:
             return self.classes[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0) * 1]
-        means = _MEANS[self.link](scores)
+        means = LINKS[self.link].mean(scores)
         return means if self.bounds is None else means.clip(*self.bounds)
 
     def contains(self, points: Floats) -> Mask:

@@ -43,6 +43,8 @@ def whole_state(metadata: dict[str, Any], arrays: Arrays) -> dict[str, Any]:
             "grid_": decode(entry(metadata, "cv", dict).get("grid"), "cv.grid", arrays),
             "lam_": float(floats(arrays, "cv.lam", ())),
             "lams_": lams,
+            "tension_": 0.0,
+            "cv_notice_": None,
             "cv_scores_": member(arrays, "cv.scores", float, (None, len(lams))),
         }
     return state
