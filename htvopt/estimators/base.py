@@ -19,6 +19,7 @@ from htvopt.estimators.fill_values import check_fill_values
 from htvopt.prediction import frames
 from htvopt.prediction.columns import Columns, as_numbers, check_finite
 from htvopt.prediction.predictor import Predictor
+from htvopt.prediction.raster import MAX_CELLS, Raster
 from htvopt.storage import write_model
 from htvopt.storage.archive import PathLike
 
@@ -42,6 +43,27 @@ class Estimator(BaseEstimator):
     def inside_hull(self, X: ArrayLike) -> Mask:
         """Whether each row lies in the convex hull of the training data, or in the `domain`."""
         return self.predictor().inside_hull(self._table(X))
+
+    def raster(
+        self,
+        spacing: ArrayLike,
+        region: ArrayLike | None = None,
+        max_distance: float | None = None,
+        *,
+        max_cells: int = MAX_CELLS,
+    ) -> Any:
+        """The predictions at the centres of a grid's cells, as an `xarray.DataArray` over (y, x).
+
+        x is the first feature, and y the second. Cells outside the data's hull or the domain are
+        NaN. `htvopt.io.write_raster` writes the same to a file without holding it in memory.
+
+        Args:
+            spacing: The side of a cell, or one for each axis, in the features' units.
+            region: The outer edges (west, east, south, north). By default, around the data.
+            max_distance: Cells further than this from every data point are NaN too.
+            max_cells: A larger raster is refused at once.
+        """
+        return Raster(self.predictor(), spacing, region, max_distance, max_cells).to_xarray()
 
     def predictor(self) -> Predictor:
         """The part of the fitted model that predicts, which needs no scikit-learn."""
