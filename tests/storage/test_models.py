@@ -3,6 +3,8 @@
 import json
 import os
 import stat
+import subprocess
+import sys
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
@@ -10,13 +12,15 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold
 
 import htvopt as ho
-from htvopt.storage import Origin, read_model
+from htvopt.storage import Origin, is_model_file, read_model, read_predictor
+from htvopt.storage.values import decode, encode
 
 VERSION_1 = Path(__file__).parent / "data" / "model-v1.npz"
 
@@ -59,6 +63,9 @@ def path(tmp_path):
         (2, ho.HTVRegressor(grid=ho.Mesh.regular([0, 0], [1, 1], (4, 5)))),
         (3, ho.HTVRegressor(grid=30, metric=(1.0, 2.0, 3.0))),
         (5, ho.HTVRegressor()),
+        (2, ho.HTVRegressor(grid=50, tension=0.1, bounds=(1.5, np.inf), extrapolate="tangent")),
+        (2, ho.HTVRegressor(grid=30, domain=shapely.box(0, 0, 1, 2) - shapely.box(0.5, 1, 1, 2))),
+        (2, ho.HTVRegressor(grid=30, domain=[[0, 0], [1, 0], [1, 1], [0, 1]])),
         (2, ho.HTVRegressorCV(np.array([0.01, 0.1]), metric="learned", cv=2)),
         (2, ho.HTVRegressorCV([0.1], grid=ho.Mesh.regular([0, 0], [1, 1], (3, 3)), cv=2)),
         (2, ho.HTVRegressorCV(3, cv=[(np.arange(30), np.arange(30, 50))])),
@@ -76,6 +83,65 @@ def test_everything_but_the_problem_comes_back_bit_for_bit(dim, model, path):
     assert 0 < model.inside_hull(queries).mean() < 1
     assert_array_equal(loaded.predict(queries), model.predict(queries))
     assert_array_equal(loaded.inside_hull(queries), model.inside_hull(queries))
+    assert_array_equal(read_predictor(path)[0].predict(queries), model.predict(queries))
+
+
+def test_every_kind_of_value_comes_back():
+    line = ho.CPWL(ho.Mesh([0.0, 2.0]), [1.0, 5.0], "nan", scale=[3.0])
+    values = [
+        {(0, 2): line, ("a",): line, 7: None},
+        (np.inf, -np.inf, np.nan, 10**30, True, "é"),
+        np.array(["no", 2], dtype=object),
+        np.array(["no", "yes"]),
+        np.array(["2020-01-01"], dtype="datetime64[D]"),
+    ]
+    arrays = {}
+    back = decode(json.loads(json.dumps(encode(values, "k", arrays), allow_nan=False)), "k", arrays)
+    assert list(back[0]) == list(values[0])
+    assert_same(list(back[0].values()), list(values[0].values()))
+    assert_same(back[1:], values[1:])
+    with pytest.raises(TypeError, match=r"k\.1 is a function"):
+        encode([1, sample], "k", {})
+
+
+def test_predicting_from_a_file_imports_neither_scikit_learn_nor_a_solver(path):
+    ho.HTVRegressor(monotonic_cst=[0, 1]).fit(*sample()).save(path)
+    script = (
+        "import sys; from htvopt.storage import read_predictor\n"
+        "for path in sys.argv[1:]: p = read_predictor(path)[0]; p.predict([p.columns.epochs])\n"
+        "print({'sklearn', 'cvxpy', 'htvopt.solvers', 'pandas'} & sys.modules.keys())"
+    )
+    command = [sys.executable, "-c", script, path, VERSION_1]
+    assert subprocess.run(command, capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_a_model_file_is_told_from_other_files(path):
+    assert is_model_file(VERSION_1)
+    assert not is_model_file(path)
+    np.savez(path, metadata=np.arange(3))
+    assert not is_model_file(path)
+    assert not is_model_file(__file__)
+
+
+def test_a_replaced_function_is_the_one_that_predicts_and_is_saved(path):
+    model = ho.HTVRegressor().fit(*sample())
+    model.function_ = ho.CPWL(model.function_.mesh, np.full(50, 7.0))
+    model.save(path)
+    assert_allclose([model.predict([[0.5, 0.5]]), ho.load(path).predict([[0.5, 0.5]])], 7)
+
+
+def test_the_link_of_a_users_loss_is_saved_without_the_loss(path):
+    class Counts(ho.losses.Loss):
+        link = "log"
+
+        def expression(self, prediction, y):
+            return cp.exp(prediction) - cp.multiply(y, prediction)
+
+    X, y = sample(1)
+    with pytest.warns(UserWarning, match="loss is a Counts"):
+        ho.HTVRegressor(loss=Counts()).fit(X, y).save(path)
+    expected = ho.HTVRegressor(loss="poisson").fit(X, y).predict(X)
+    assert_allclose(ho.load(path).predict(X), expected, rtol=1e-3)
 
 
 @pytest.mark.parametrize("grid", [None, 200])

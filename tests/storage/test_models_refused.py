@@ -146,3 +146,52 @@ def test_each_missing_array(arrays, path):
     for name in arrays.keys() - {"metadata", "solution.gap"}:
         np.savez(path, **{key: array for key, array in arrays.items() if key != name})
         assert name in refusal(path)
+
+
+@pytest.fixture(scope="module")
+def version_2(tmp_path_factory):
+    """A model with every part that predicting reads, and some rows for it."""
+    X = np.random.default_rng(0).random((12, 2)) @ [[1, 0, 1], [0, 1, 1]]
+    path = tmp_path_factory.mktemp("sound") / "model.npz"
+    ho.HTVRegressor(monotonic_cst=[1, 0, 0], bounds=(0, 2)).fit(X, X[:, 2]).save(path)
+    with np.load(path) as archive:
+        return dict(archive), np.vstack([X, 2 * X])
+
+
+def test_each_missing_part_of_version_2(version_2, path):
+    arrays = version_2[0]
+    for name in arrays.keys() - {"metadata"}:
+        np.savez(path, **{key: array for key, array in arrays.items() if key != name})
+        assert name in refusal(path)
+    state = json.loads(arrays["metadata"].item())["state"]
+    for name in state:
+        for others in ({k: v for k, v in state.items() if k != name}, state | {name: [[]]}):
+            np.savez(path, **with_metadata(arrays, state=others))
+            assert name in refusal(path)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda a: a[1:], lambda a: a[None], lambda a: a.astype(str), lambda a: a * np.nan],
+    ids=["short", "nested", "text", "nan"],
+)
+def test_a_damaged_array_of_version_2_never_reaches_a_prediction(damage, version_2, path):
+    arrays, X = version_2
+    np.savez(path, **arrays)
+    expected = ho.load(path).predict(X)
+    for name in (n for n in arrays if n.startswith(("function", "hull", "box_rule", "support"))):
+        np.savez(path, **arrays | {name: damage(arrays[name])})
+        try:
+            model = ho.load(path)
+        except ValueError:
+            continue
+        assert name in ("hull.sites", "hull.outline.simplices", "function.simplices")  # one fewer
+        assert np.allclose(model.predict(X), expected, atol=0.5)
+
+
+@pytest.mark.parametrize("name", ["Path", "Mesh", "Predictor", "Record", "os.system"])
+def test_a_file_can_name_no_other_class(name, version_2, path):
+    np.savez(path, **with_metadata(version_2[0], state={"hull_": {"record": name, "fields": {}}}))
+    assert "unknown" in refusal(path)
+    np.savez(path, **with_metadata(version_2[0], **{"class": name}))
+    assert "unknown" in refusal(path)
