@@ -177,9 +177,7 @@ class Design:
         self._vertices = points if spread is None else self._mean + spread.points / self._scale
         if spread is not None:
             return operators.sample(spread, standard[: self.n_distinct])
-        return (
-            sparse.eye_array(self.n_distinct, len(points), format="csr") if filled else None
-        )
+        return sparse.eye_array(self.n_distinct, len(points), format="csr") if filled else None
 
     def _too_large(self) -> MeshTooLargeError:
         limit, (rows, dim) = self.settings.max_simplices, self._sites.shape

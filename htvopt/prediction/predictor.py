@@ -15,7 +15,6 @@ from htvopt.prediction.monotone import BoxRule
 from htvopt.prediction.records import Record, require
 
 
-
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """The part of a fitted estimator that predicts. Each field is its attribute, less the "_"."""
