@@ -19,8 +19,8 @@ from htvopt.estimators.settings import Settings
 from htvopt.estimators.span import ADDITIVE, find_span
 from htvopt.function import CPWL
 from htvopt.geometry import Mesh, spread_mesh
-from htvopt.losses.links import LINKS
 from htvopt.prediction.hull import DataHull, Span
+from htvopt.prediction.links import LINKS, link_of
 from htvopt.prediction.monotone import BoxRule
 from htvopt.problem import Problem
 
@@ -53,9 +53,10 @@ class Design:
         self._least_tension: Floats | float = 0.0
 
         loss, self._y_mean, self._y_unit = settings.loss, 0.0, 1.0
-        if loss.degree is not None:
+        if getattr(loss, "degree", None) or hasattr(loss, "_in_units"):
             self._y_mean, self._y_unit = map(float, moments(sample.y, sample.weights))
-            loss = loss.in_units(self._y_unit)
+            new = hasattr(loss, "in_units")
+            loss = loss.in_units(self._y_unit) if new else loss._in_units(self._y_unit)[0]
         y = (sample.y - self._y_mean) / self._y_unit
 
         first, group = distinct_rows((X - self._mean) / deviation)
@@ -229,14 +230,14 @@ class Design:
         """The bounds on the predictions, as bounds on the function before its link."""
         bounds = np.array(self.settings.bounds or (-np.inf, np.inf))
         finite = np.isfinite(bounds)
-        bounds[finite] = LINKS[self.settings.loss.link].prediction(bounds[finite])
+        bounds[finite] = LINKS[link_of(self.settings.loss)].prediction(bounds[finite])
         return bounds
 
     def _observations(
         self, H: Sparse | None, group: Indices, y: Floats, weights: Floats
     ) -> tuple[Sparse | None, Floats, Floats]:
         """H, y and weights, given the H of the distinct points and each row's point."""
-        if self.settings.loss.is_least_squares:  # only this loss lets equal rows be averaged
+        if type(self.settings.loss).__name__ == "Squared":  # noqa: E501  # only this loss lets equal rows be averaged
             totals = np.bincount(group, weights).astype(float)
             means = np.bincount(group, weights * y) / totals
             return (

@@ -5,6 +5,6 @@ from htvopt.losses.names import named_loss
 
 
 def as_loss(loss: str | Loss) -> Loss:
-    if isinstance(loss, Loss) and loss.classifies:
+    if type(loss).__name__ in ("Hinge", "Logistic"):
         raise ValueError(f"{loss!r} is a loss for classification; state it with ho.Problem.")
     return loss if isinstance(loss, Loss) else named_loss(loss)

@@ -18,8 +18,8 @@ from htvopt.estimators.loss_names import as_loss
 from htvopt.estimators.settings import Settings, as_bounds, as_grid
 from htvopt.function import CPWL, check_extrapolation
 from htvopt.losses import Loss
-from htvopt.losses.links import LINKS
 from htvopt.prediction.hull import DataHull, Span
+from htvopt.prediction.links import LINKS, link_of
 from htvopt.prediction.monotone import BoxRule
 from htvopt.solvers import Solution
 
@@ -69,7 +69,7 @@ class HTVEstimator(RegressorMixin, Estimator):
             self.duplicates,
             as_count(self.max_simplices, "max_simplices"),
             0.0 if tension is None else as_nonnegative(tension, "tension"),
-            as_bounds(getattr(self, "bounds", None), loss.link),
+            as_bounds(getattr(self, "bounds", None), link_of(loss)),
             checked_domain(getattr(self, "domain", None), grid, self.n_features_in_),
         )
         return rows if settings.domain is None else within_domain(rows, settings.domain), settings
@@ -91,7 +91,7 @@ class HTVEstimator(RegressorMixin, Estimator):
         problem = design.problem.replace(lam=lam)
         self.solution_ = problem.solve(self.solver, self.tol, progress=self.progress)
         self.problem_, self.support_, self.metric_ = problem, design.support, metric
-        self.link_, self.bounds_ = loss.link, design.settings.bounds
+        self.link_, self.bounds_ = link_of(loss), design.settings.bounds
         self.function_ = design.function(self.solution_.c)
         self.hull_, self.box_rule_ = design.hull(), design.box_rule(self.function_)
         for notice in design.notices:
@@ -118,7 +118,7 @@ class HTVEstimator(RegressorMixin, Estimator):
 
 def _overshoot(value: float, y: Floats) -> Message:
     return Message(
-        f"Between the data the fit reaches {value:g}, but ",
+        f"Where there are no data the fit reaches {value:g}, but ",
         Setting("y"),
         f" runs only from {y.min():g} to {y.max():g}. To hold it in the gaps, set ",
         Setting("tension", 0.5),
