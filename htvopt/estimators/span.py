@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from htvopt._arrays import Floats, Indices
 from htvopt._errors import MeshTooLargeError
@@ -23,9 +24,9 @@ _NOTHING, _FAINT, _THIN = 1e-6, 1e-4, 1e-2
 # A line that nearly follows an axis is a staircase of a few last digits along the other.
 _STAIRCASE, _MANY_STEPS = 0.5, 1e4
 _MOST_COLUMNS = 50  # that are examined for rounding, before a table is called too wide
-# A remainder is kept if its octiles explain y with this chi-square (p = 1e-5), and explain a share
-# of it: half where the last digits account for the remainder, which regular spacing can alias.
-_BINS, _TELLING_CHI_SQUARE, _SHARE_IF_FAINT, _SHARE_IF_ROUNDED = 8, 35.0, 0.01, 0.5
+# A remainder is kept if its octiles explain this share of y, with this chi-square (p = 1e-5).
+_BINS, _TELLING_SHARE, _TELLING_CHI_SQUARE = 8, 0.01, 35.0
+_MOST_ROWS = 5_000  # that are enough to see it
 _EPS = np.finfo(float).eps
 
 
@@ -50,11 +51,10 @@ def find_span(sample: Sample, preferred: Iterable[int] = ()) -> Span:
         steps = np.array([last_digit(column) for column in X.T]) / deviation
 
         def is_rounding(k: int, kept: list[int], rest: Floats) -> bool:
-            rounded = _within_last_digits(unit_columns, steps, deviation, k, kept, rest)
-            if not (rounded or np.linalg.norm(rest) <= _FAINT):
-                return False
-            share = _explained_share(sample.y, rest, unit_columns[:, kept])
-            return share <= (_SHARE_IF_ROUNDED if rounded else _SHARE_IF_FAINT)
+            slight = np.linalg.norm(rest) <= _FAINT or _within_last_digits(
+                unit_columns, steps, deviation, k, kept, rest
+            )
+            return bool(slight and not _tells_of(sample.y, rest, unit_columns[:, kept]))
 
         finest_first = sorted(axes, key=lambda k: (k not in first, steps[k]))
         axes = _independent(unit_columns, finest_first, is_rounding)[0]
@@ -125,15 +125,20 @@ def _within_last_digits(
     return bool(staircase or np.linalg.norm(rest) <= _THIN)
 
 
-def _explained_share(y: Floats, rest: Floats, others: Floats) -> float:
-    """How much of y a thin remainder explains, as end less start time does a fare; 0 if in doubt."""
-    centred = y - y.mean()
+def _tells_of(y: Floats, rest: Floats, others: Floats) -> bool:
+    """Whether y depends on a thin remainder, as a fare does on the end time less the start time."""
+    stride = len(y) // _MOST_ROWS + 1
+    centred, rest, others = y[::stride] - y.mean(), rest[::stride], others[::stride]
     unexplained = centred - others @ np.linalg.lstsq(others, centred)[0]
+    # Evenly spaced points are rounded in a slow beat, which a smooth y can match by chance. What
+    # differs between neighbours cannot.
+    unexplained -= unexplained[KDTree(others).query(others, 2)[1]].mean(axis=1)
     level = (rest / np.abs(rest).max()).round(6)
     bins = np.searchsorted(np.quantile(level, np.arange(1, _BINS) / _BINS), level)
     between = np.sum(np.bincount(bins, unexplained) ** 2 / np.maximum(np.bincount(bins), 1))
-    within = max(unexplained @ unexplained - between, 0.0) / max(len(y) - _BINS, 1)
-    return float(between / (centred @ centred)) if between > _TELLING_CHI_SQUARE * within else 0.0
+    within = max(unexplained @ unexplained - between, 0.0) / max(len(rest) - _BINS, 1)
+    share = _TELLING_SHARE / 4  # as the mean of a row and its neighbour takes half of the effect
+    return bool(between > max(share * (centred @ centred), _TELLING_CHI_SQUARE * within))
 
 
 def _fitted_span(X: Floats, axes: Indices, centre: Floats, deviation: Floats, pulls: bool) -> Span:
