@@ -1,6 +1,5 @@
 """A fit that is confined to a region of the plane: its rows, and its mesh."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from htvopt._arrays import Floats, Indices, Mask
 from htvopt._messages import Message, Setting
 from htvopt.estimators.features import Sample
 from htvopt.geometry import Mesh, as_domain
+from htvopt.prediction.notices import warn
 
 _DOMAIN = Setting("domain")
 _ROWS_NAMED = 5
@@ -43,7 +43,8 @@ def within_domain(rows: Sample, domain: Any) -> Sample:
             )
         )
     if len(outside):
-        named = ", ".join(map(str, outside[:_ROWS_NAMED])) + ", ..." * (len(outside) > _ROWS_NAMED)
+        named = ", ".join(map(str, outside[:_ROWS_NAMED]))
+        named += " and more" if len(outside) > _ROWS_NAMED else ""
         x, y = rows.X[outside[0]]
         message = Message(
             f"{len(outside):,} of {counted.sum():,} rows lie outside the ",
@@ -52,7 +53,7 @@ def within_domain(rows: Sample, domain: Any) -> Sample:
             Setting("", python=f": row{'s' * (len(outside) > 1)} {named}"),
             f". The first is at ({x:.10g}, {y:.10g}).",
         )
-        warnings.warn(UserWarning(message), stacklevel=2)
+        warn(message)
     return rows._replace(weights=rows.weights * inside)
 
 

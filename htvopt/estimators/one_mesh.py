@@ -1,6 +1,5 @@
 """What `HTVRegressor` and `HTVRegressorCV` share: checking parameters, and the final fit."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,6 +20,7 @@ from htvopt.losses import Loss
 from htvopt.prediction.hull import DataHull, Span
 from htvopt.prediction.links import LINKS, link_of
 from htvopt.prediction.monotone import BoxRule
+from htvopt.prediction.notices import warn
 from htvopt.solvers import Solution
 
 _WILD = 0.2  # of the range of y: how far past it a fit may go among the data without a warning
@@ -95,9 +95,9 @@ class HTVEstimator(RegressorMixin, Estimator):
         self.function_ = design.function(self.solution_.c)
         self.hull_, self.box_rule_ = design.hull(), design.box_rule(self.function_)
         for notice in design.notices:
-            warnings.warn(UserWarning(notice), stacklevel=3)
+            warn(notice)
         if (wildest := self._wildest_prediction(design.sample, self.hull_.span)) is not None:
-            warnings.warn(UserWarning(_overshoot(wildest, design.sample.y)), stacklevel=3)
+            warn(_overshoot(wildest, design.sample.y))
 
     def _wildest_prediction(self, sample: Sample, span: Span) -> float | None:
         """A prediction in a gap that is far beyond y and the fit at the data, if there is one."""

@@ -1,6 +1,5 @@
 """What each column of X was when a model was fitted, and how to read it as numbers again."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,6 +9,7 @@ from htvopt._arrays import Floats
 from htvopt._messages import Message, Setting
 from htvopt.prediction import frames
 from htvopt.prediction.frames import CATEGORY, DATE, DURATION, NUMBER, ZONED_DATE, Column
+from htvopt.prediction.notices import warn
 from htvopt.prediction.records import Record, require
 
 # Seconds since 1970 resolve 0.2 microseconds, which is too coarse for a record shorter than this.
@@ -100,11 +100,10 @@ class Columns(Record):
         if column.kind == kind:
             return frames.seconds(column.values, self.epochs[k])
         if self.untyped:
-            warnings.warn(
+            warn(
                 f"This model is from a file of format version 1, which reads {label} as a count "
                 f"of the ticks of {column.values.dtype}. That is right only at the resolution "
-                "that it was fitted with. Fit it again, and it takes any.",
-                stacklevel=2,
+                "that it was fitted with. Fit it again, and it takes any."
             )
             return np.where(np.isnat(column.values), np.nan, column.values.astype(np.float64))
         raise ValueError(
@@ -139,10 +138,9 @@ def _warn_of_fill_value(values: Floats, size: float, label: str) -> None:
     absurd = np.abs(values) > _ABSURD * max(size, 1.0)
     if absurd.any():
         row = int(np.argmax(absurd))
-        warnings.warn(
+        warn(
             f"X has {values[row]:g} in row {row}, {label}, where the training data stay within "
-            f"{size:g} of zero. If it is a fill value, the prediction there means nothing.",
-            stacklevel=2,
+            f"{size:g} of zero. If it is a fill value, the prediction there means nothing."
         )
 
 
@@ -179,5 +177,5 @@ def _codes(values: np.ndarray, levels: tuple[Any, ...], label: str, may_miss: bo
         unseen = f"Row {row} of {label} is {_plain(values[row])!r}, a category new to the model."
         if not may_miss:
             raise ValueError(unseen)
-        warnings.warn(f"{unseen} Such a value counts as missing.", stacklevel=2)
+        warn(f"{unseen} Such a value counts as missing.")
     return np.where(codes < 0, np.nan, codes)

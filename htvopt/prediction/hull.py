@@ -75,8 +75,7 @@ class DataHull(Record):
         if dim == 2:  # sorted, so that a model file does not keep the order of the rows
             sites = np.unique(sites @ np.array([1, 1j])).view(np.float64).reshape(-1, 2)
         corners = sites[_corner_rows(sites)]
-        outline = Mesh(corners) if len(corners) <= _MOST_OUTLINED.get(dim, 0) else None
-        return cls(span, sites if dim == 2 else corners, outline)
+        return cls(span, sites if dim == 2 else corners, _outline(corners))
 
     def contains(self, X: Floats) -> Mask:
         """Whether each row of all the features is in or on the hull."""
@@ -114,6 +113,15 @@ def _corner_rows(points: Floats) -> Any:
     centred = points - points.mean(axis=0)
     round_points = np.linalg.qr(centred / np.abs(centred).max(axis=0))[0]
     return np.sort(ConvexHull(round_points).vertices)
+
+
+def _outline(corners: Floats) -> Mesh | None:
+    if len(corners) > _MOST_OUTLINED.get(corners.shape[1], 0):
+        return None
+    try:
+        return Mesh(corners)
+    except ValueError:  # corners that differ only by rounding; projecting copes with those
+        return None
 
 
 def _within(corners: Floats, queries: Floats, slack: float) -> Mask:

@@ -95,8 +95,14 @@ class Predictor:
         span = None if self.hull is None else self.hull.span
         if span is not None and span.pull.any() and np.array_equal(span.axes, self.support):
             coordinates = coordinates + span.offsets(points) @ span.pull
-        rule = self.box_rule
-        scores = function(coordinates) if rule is None else rule(function, coordinates)
-        if span is not None and getattr(function, "extrapolate", None) == "nan":
-            scores[~self.contains(points)] = np.nan
+        if span is None or getattr(function, "extrapolate", None) != "nan":
+            rule = self.box_rule
+            return function(coordinates) if rule is None else rule(function, coordinates)
+        scores, inside = np.full(len(points), np.nan), self.contains(points)
+        if not isinstance(function, CPWL):
+            return np.where(inside, function(coordinates), scores)
+        # Where rows that nearly coincide were merged, the mesh falls just short of their hull.
+        scores[inside] = function.mesh.interpolate(
+            function.values, coordinates[inside], nearest=True
+        )
         return scores

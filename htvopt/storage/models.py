@@ -6,7 +6,6 @@ annotates must be in the file, with that type. Whatever an older reader would mi
 """
 
 import json
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields
@@ -17,6 +16,7 @@ import numpy as np
 
 from htvopt._arrays import as_count
 from htvopt._messages import Message
+from htvopt.prediction.notices import warn
 from htvopt.prediction.predictor import Predictor
 from htvopt.prediction.records import require
 from htvopt.storage import version_1
@@ -130,10 +130,9 @@ def _storable(value: Any, name: str, arrays: Arrays) -> Any:
         return encode(value, f"parameters.{name}", arrays)
     except TypeError:
         lost = value.kind if isinstance(value, Unsaved) else type(value).__name__
-        warnings.warn(
+        warn(
             f"{name} is a {lost}, which a model file cannot store. The saved model predicts "
-            f"the same, but needs set_params({name}=...) before it is fitted again.",
-            stacklevel=5,
+            f"the same, but needs set_params({name}=...) before it is fitted again."
         )
         return {"unsaved": lost}
 
@@ -146,7 +145,7 @@ def _encoded_state(model: Any, kind: type, arrays: Arrays) -> dict[str, Any]:
         except TypeError as error:
             if type(model) is kind or name in _PREDICTING:
                 raise
-            warnings.warn(f"{error} It is left out.", stacklevel=4)  # a subclass's own
+            warn(f"{error} It is left out.")  # a subclass's own
     return state
 
 

@@ -1,6 +1,7 @@
 """A parameter or a fitted attribute as JSON and plain arrays, and back."""
 
 import math
+import os
 import pkgutil
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields, is_dataclass
@@ -51,6 +52,8 @@ def encode(value: Any, key: str, arrays: Arrays) -> Any:
             return {"float": repr(value)}
         case None | str() | int() | float():
             return value
+        case os.PathLike():
+            return os.fsdecode(value)
         case list() | range():
             return each(value)
         case tuple():
@@ -79,6 +82,8 @@ def encode(value: Any, key: str, arrays: Arrays) -> Any:
     if type(value).__module__.startswith("shapely."):
         arrays[key] = np.frombuffer(value.wkb, dtype=np.uint8)
         return {"geometry": key}
+    if hasattr(value, "__geo_interface__"):
+        return encode(value.__geo_interface__, key, arrays)
     if hasattr(value, "__array__") and np.asarray(value).dtype.kind in _PLAIN_KINDS:
         arrays[key] = np.asarray(value)
         return {"array": key}

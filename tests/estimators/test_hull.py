@@ -132,3 +132,12 @@ def test_coarse_features_are_not_rounding_of_each_other():
     grade = rng.integers(0, 8, 200)
     X = np.column_stack([grade, grade + rng.integers(0, 2, 200), rng.integers(1, 3, 200) / 10])
     assert len(ho.HTVRegressor().fit(X, rng.random(200)).support_) == 3
+
+
+@pytest.mark.parametrize(("dim", "apart"), [(1, 1e-9), (2, 1e-11), (3, 1e-13), (4, 1e-9)])
+def test_rows_that_were_merged_are_all_inside(dim, apart):
+    rng = np.random.default_rng(0)
+    X = np.repeat(rng.normal(size=(8, dim)), 3, axis=0) + apart * rng.normal(size=(24, dim))
+    model = ho.HTVRegressor(extrapolate="nan").fit(X, X[:, 0])
+    assert_allclose(model.predict(X), X[:, 0], atol=1e-5)
+    assert np.isnan(model.predict(X + 100)).all()

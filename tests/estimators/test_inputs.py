@@ -169,11 +169,18 @@ def test_fill_values_of_two_kinds(plane):
 
 
 @pytest.mark.parametrize("marker", [-9999, -99.99, 32767, np.float32(-999.9)])
-def test_a_usual_marker_is_fitted_with_a_warning(plane, marker):
-    X, y = plane
+@pytest.mark.parametrize("level", [0, 101_325])
+def test_a_usual_marker_is_fitted_with_a_warning(plane, marker, level):
+    X, y = plane[0], level + plane[1]
     y[5] = marker
-    with pytest.warns(FillValueWarning, match="y has .* row 5"):
+    with pytest.warns(FillValueWarning, match="y has .* row 5") as caught:
         ho.HTVRegressor().fit(X, y)
+    assert caught[0].filename == __file__
+
+
+def test_a_fill_value_among_new_rows_is_pointed_out(plane):
+    with pytest.warns(UserWarning, match=r"9.97e\+36 in row 1, column 0"):
+        ho.HTVRegressor().fit(*plane).predict([[1e6, 0], [9.97e36, 0.5]])
 
 
 @pytest.mark.parametrize(
