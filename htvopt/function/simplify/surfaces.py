@@ -75,7 +75,7 @@ class _Editor:
 
     @property
     def vertices(self) -> int:
-        return np.count_nonzero(self.draft.first_corner >= 0)
+        return int(np.count_nonzero(self.draft.first_corner >= 0))
 
     def coarsen(self, limits: Limits, rounds: int) -> None:
         """Collapse what the limits allow, and again after each round of flips and moves."""
