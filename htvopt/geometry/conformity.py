@@ -16,6 +16,8 @@ SAG = 1e-3
 _SAGGED_VOLUME = 2e-5  # and what share of the hull those slivers may have held
 # The slope of a hat function, per standard deviation, that no simplex of a fitted mesh reaches.
 _STEEPEST = 1e14
+# A simplex thinner than this can seem to turn over when its points change their units.
+_TURNED_BY_ROUNDING = 1e-6
 
 _REMEDY = "Mend the triangulation, or leave out `simplices` to get the Delaunay one."
 
@@ -95,7 +97,11 @@ def check_usable(points: Floats, cells: Cells, frame: Frame) -> None:
     """Raise ValueError if a walk through the cells could divide by zero or go astray."""
     if not np.abs(cells.gradients.reshape(-1, points.shape[1]) @ frame.axes).max() < _STEEPEST:
         raise ValueError("a simplex is flat")
-    if len(overlapping_facets(points, cells)):
+    facets = overlapping_facets(points, cells)
+    twins = cells.twins.ravel()[facets]
+    pairs = cells.gradients[np.append(facets, twins) // cells.simplices.shape[1]]
+    solid = (thickness(pairs, frame).reshape(2, -1) > _TURNED_BY_ROUNDING).all(axis=0)
+    if (solid | (twins == CROWDED)).any():
         raise ValueError("simplices overlap")
 
 

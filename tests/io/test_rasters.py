@@ -59,7 +59,7 @@ def test_a_region_gives_the_outer_edges_and_grows_to_whole_cells():
 
 def test_a_domain_sets_the_extent_and_the_empty_cells():
     shore = shapely.box(0, 0, 6, 4) - shapely.box(2, 1, 4, 3)
-    X = np.array([[1, 1], [5, 1], [5, 3], [1, 3.5], [0.2, 2]])
+    X = np.array([[1, 1], [5, 1], [5, 3], [1, 3.5], [0, 2], [6, 2]])
     grid = ho.HTVRegressor(lam=1, domain=shore, grid=40).fit(X, X[:, 0]).raster(1)
     assert grid.shape == (4, 6)
     assert np.array_equal(grid.notnull(), shapely.contains_xy(shore, *np.meshgrid(grid.x, grid.y)))
