@@ -41,22 +41,30 @@ def as_expression(
     points = np.column_stack([mesh.points - origin, np.ones(len(values))])
     # The parts of a mesh can form a valley or a ridge with no crease to tell which.
     signs = (1, -1) if bends.sum() >= 0 else (-1, 1)
+    sags = _sags(mesh, values - level)
     for sign in signs:
+        if (sign * sags).min(initial=0.0) < -2 * allowed:  # a quick proof that the rest would fail
+            continue
         rises = sign * (values - level)
         planes = _supporting(points, rises, sign * np.column_stack([slopes, offsets]), allowed)
-        if planes is not None and _covers(points, rises, mesh, planes, allowed):
+        if len(planes) and _covers(points, rises, mesh, planes, allowed):
             return sign * cp.max(planes[:, :-1] @ step + planes[:, -1]) + level
     raise ValueError(_refusal(mesh, signs[0] * bends, convex=signs[0] > 0))
 
 
-def _supporting(points: Floats, values: Floats, planes: Floats, allowed: float) -> Floats | None:
-    """The planes, less those that cut the graph; None if most of the largest ones do."""
-    kept = []
-    for block in _blocks(planes, len(points)):
-        kept.append(block[(block @ points.T - values).max(axis=1) <= allowed])
-        if not len(kept[0]):
-            return None
-    return np.vstack(kept)
+def _sags(mesh: Mesh, values: Floats) -> Floats:
+    """How far the graph lies below the middle of some chords, both short and long."""
+    centres, heights = mesh.points[mesh.simplices].mean(axis=1), values[mesh.simplices].mean(axis=1)
+    far = np.random.default_rng(0).integers(len(centres), size=(len(centres), 2))
+    chords = np.vstack([mesh.facet_simplices, far])
+    sags = heights[chords].mean(axis=1) - mesh.interpolate(values, centres[chords].mean(axis=1))
+    return sags[~np.isnan(sags)]
+
+
+def _supporting(points: Floats, values: Floats, planes: Floats, allowed: float) -> Floats:
+    """The planes, less those that cut the graph: noise tilts the plane of a sliver."""
+    cuts = [(block @ points.T - values).max(axis=1) for block in _blocks(planes, len(points))]
+    return planes[np.concatenate(cuts) <= allowed]
 
 
 def _covers(points: Floats, values: Floats, mesh: Mesh, planes: Floats, allowed: float) -> bool:

@@ -53,11 +53,12 @@ def _fewest(x: Floats, y: Floats, tol: float, noise: float, gap: float) -> Float
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (low, middle) if within(middle).shape[1] <= count else (middle, high)
-    for line in (within(high), within((high + tol) / 2)):
+    # A tube that only just admits a line can crowd its knots together; another width then will not.
+    for width in (high, (high + tol) / 2, 0.9999 * tol, 0.99 * tol):
+        line = within(width)
         line[0, -1] = x[-1]
-        sound = np.isfinite(line).all() and np.diff(line[0]).min() > gap
-        if sound and error(line) <= tol + noise:
-            best = min(best, line, key=lambda each: (each.shape[1], error(each)))
+        if np.isfinite(line).all() and np.diff(line[0]).min() > gap and error(line) <= tol + noise:
+            return min(best, line, key=lambda each: (each.shape[1], error(each)))
     return best
 
 

@@ -48,6 +48,7 @@ class Cavity(NamedTuple):
     rim: Indices  # the edges that stay, with the cavity on their left
     witnesses: Indices
     ends: Indices  # where a rim that meets the border begins and ends, or -1
+    surplus: Indices  # of the rim's edges that leave each vertex over those that arrive; left at 0
     worst: Floats  # the least height and the greatest slope of the old triangles, both squared
     tally: Floats
 
@@ -114,15 +115,15 @@ def cut_around(original: Original, draft: Draft, cavity: Cavity, u: int, v: int)
     cavity.sizes[1] = edges
     if original.onward[u] == -1 and original.onward[v] == -1:
         return True
-    loose = 0
+    loose, surplus = 0, cavity.surplus
+    for k in range(edges):
+        surplus[rim[k, 0]] += 1
+        surplus[rim[k, 1]] -= 1
     for k in range(edges):
         for end in range(2):
-            joined = False
-            for j in range(edges):
-                joined |= rim[j, 1 - end] == rim[k, end]
-            if not joined:
-                cavity.ends[end] = rim[k, end]
-                loose += 1
+            if surplus[rim[k, end]]:
+                cavity.ends[int(surplus[rim[k, end]] < 0)] = rim[k, end]
+                loose, surplus[rim[k, end]] = loose + abs(surplus[rim[k, end]]), 0
     return loose == 2
 
 

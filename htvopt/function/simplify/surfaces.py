@@ -68,6 +68,7 @@ class _Editor:
             rim=_unset(size // 3 + 1, 2),
             witnesses=_unset(n),
             ends=_unset(2),
+            surplus=np.zeros(n, dtype=np.intp),
             worst=np.empty(2),
             tally=np.empty(TALLY_SIZE),
         )

@@ -62,7 +62,8 @@ def collapse(
             v = edge[1]
             if v < 0:
                 break
-            if not cut_around(original, draft, cavity, u, v):
+            inward = original.onward[u] != -1 and original.onward[v] == -1
+            if inward or not cut_around(original, draft, cavity, u, v):
                 continue
             centre = _witness_near(original, cavity, u, v, 0.5) if v > u else -1
             height, cost = 0.0, np.inf
