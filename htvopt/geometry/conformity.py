@@ -145,6 +145,8 @@ def _is_one_convex_shell(points: Floats, cells: Cells, frame: Frame) -> bool:
     # Many slight bends can add up to a bay, which a sample of facets sees from afar.
     rim = white[np.unique(vertices)]
     sample = np.argsort(-cells.volumes[facets // (dim + 1)])[:: len(facets) // 64 + 1]
+    solid = thickness(cells.gradients[facets[sample] // (dim + 1)], frame) > SAG / 10
+    sample = sample[solid]  # the side of a peeled sliver can face any way
     return all((rim @ normals[f]).max() <= offsets[f] + 30 * SAG for f in sample)
 
 

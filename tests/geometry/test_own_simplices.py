@@ -54,14 +54,16 @@ def test_a_shallow_bay_is_noticed(depth):
     assert bay.project([[0, 1 + depth / 2]])[0, 1] == pytest.approx(1)
 
 
-@pytest.mark.parametrize("seed", [20, 25, 241])
+@pytest.mark.parametrize("seed", [20, 25, 75, 318])
 def test_a_stored_mesh_may_have_slivers_that_rounding_turns_over(seed):
     rng = np.random.default_rng(seed)
     dim = rng.integers(2, 5)
     X = rng.normal(size=(rng.choice([5, 8, 20]), dim))
     X = np.vstack([X, X * (1 + 10.0 ** rng.integers(-9, -5) * rng.normal(size=X.shape))])
     simplices = ho.Mesh((X - X.mean(axis=0)) / X.std(axis=0)).simplices
-    assert stored_mesh(X, simplices).contains(X).all()
+    mesh = stored_mesh(X, simplices)
+    assert mesh.is_convex
+    assert mesh.contains(X).all()
     with pytest.raises(ValueError, match="simplices overlap"):
         stored_mesh(np.array(SQUARE), np.array([[0, 1, 2], [0, 1, 3]]))
 
