@@ -191,4 +191,6 @@ def _surface(
     for axis, is_date in zip((ax.xaxis, ax.yaxis, ax.zaxis), (*are_dates, False), strict=True):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         canvas.ticks(axis, is_date)
+        digits = len(f"{np.abs(axis.get_view_interval()).max():.0f}")
+        axis.labelpad += 3 * max(min(digits, 9) - 4, 0)  # the name must clear map coordinates
     ax.set_box_aspect((4, 4, 2.6), zoom=0.92)  # or the layout cuts off the vertical label

@@ -58,7 +58,7 @@ def _fewest(x: Floats, y: Floats, tol: float, noise: float, gap: float) -> Float
         line = within(width)
         line[0, -1] = x[-1]
         if np.isfinite(line).all() and np.diff(line[0]).min() > gap and error(line) <= tol + noise:
-            return min(best, line, key=lambda each: (each.shape[1], error(each)))
+            best = min(best, line, key=lambda each: (each.shape[1], error(each)))
     return best
 
 
