@@ -10,15 +10,13 @@ from scipy import sparse
 
 from htvopt import constraints, operators
 from htvopt._arrays import Floats, Indices, Sparse
-from htvopt._errors import MeshTooLargeError
 from htvopt._messages import Message, Setting
-from htvopt.estimators.domains import free_to_tilt, parts_with_data
 from htvopt.estimators.features import Sample, distinct_rows, moments
-from htvopt.estimators.filling import box_filling
+from htvopt.estimators.meshing import Meshing, given_mesh, placed_mesh
 from htvopt.estimators.settings import Settings
-from htvopt.estimators.span import ADDITIVE, find_span
+from htvopt.estimators.span import find_span
 from htvopt.function import CPWL
-from htvopt.geometry import Mesh, spread_mesh
+from htvopt.geometry import Mesh
 from htvopt.prediction.hull import DataHull, Span
 from htvopt.prediction.links import LINKS, link_of
 from htvopt.prediction.monotone import BoxRule
@@ -26,10 +24,7 @@ from htvopt.problem import Problem
 
 __all__ = ["Design", "Settings"]
 
-# For d = 1 to 9, a number of vertices that gives at most 400,000 simplices and a quick fit.
-_MODEST_GRID = (100_000, 20_000, 5_000, 2_000, 700, 300, 150, 80, 50)
-_WIDE = 5  # features, from which a sum of small terms is the better remedy for a large mesh
-_DOMAIN_GRID = (200, 30_000)  # the range of a domain's default grid, of two vertices for each point
+_NEGLIGIBLE = 1e-6  # of the largest coefficient in a linear relation between features
 _FAINT_TENSION = 1e-3  # levels a plane that the data leave free to tilt, and moves little else
 
 
@@ -38,19 +33,15 @@ class Design:
 
     def __init__(self, sample: Sample, settings: Settings, metric: Floats) -> None:
         self.sample, self.settings = sample, settings
-        self.notices: list[Message] = []
-        """What the user should be told, if this design becomes the fit."""
         given = isinstance(settings.grid, Mesh) or settings.domain is not None
         self.support = np.arange(sample.X.shape[1]) if given else self._span.axes
         constant = len(self.support) == 0
         if constant:  # no feature varies, so the fit is level along an arbitrary axis
             self.support = np.zeros(1, dtype=np.intp)
         X = sample.X[:, self.support]
-        self._mean, deviation = moments(X, sample.weights)
+        mean, deviation = moments(X, sample.weights)
         self._scale = metric[self.support] / deviation
         self._signs = settings.monotonic[self.support]
-        self._given_mesh: Mesh | None = None
-        self._least_tension: Floats | float = 0.0
 
         loss, self._y_mean, self._y_unit = settings.loss, 0.0, 1.0
         if getattr(loss, "degree", None) or hasattr(loss, "_in_units"):
@@ -59,25 +50,38 @@ class Design:
             loss = loss.in_units(self._y_unit) if new else loss._in_units(self._y_unit)[0]
         y = (sample.y - self._y_mean) / self._y_unit
 
-        first, group = distinct_rows((X - self._mean) / deviation)
+        first, group = distinct_rows((X - mean) / deviation)
         self.n_distinct, self._sites = len(first), X[first]
-        H: Sparse | None
         if constant:
-            self._vertices = X[:1] + np.array([[0.0], [1.0 + abs(X[0, 0])]])
-            self.mesh = Mesh(self._standardise(self._vertices))
-            H, rules = sparse.csr_array([[1.0, 0.0]]), [constraints.equal([[1, -1]], 0)]
+            ends = X[:1] + np.array([[0.0], [1.0 + abs(X[0, 0])]])
+            H = sparse.csr_array([[1.0, 0.0]])
+            self._meshing = Meshing(Mesh((ends - mean) * self._scale), ends, H)
+            rules = [constraints.equal([[1, -1]], 0)]
         else:
-            H = self._adopt_mesh() if given else self._triangulate()
+            boxed = len(self._signs) > 1 and bool(self._signs.any())
+            build = given_mesh if given else placed_mesh
+            self._meshing = build(self._sites, mean, self._scale, settings, boxed)
             signs = enumerate(self._signs)
             rules = [constraints.monotone(self.mesh, k, sign > 0) for k, sign in signs if sign]
-            self._note_dropped_constraints()
         if settings.bounds is not None:
             rules.append(constraints.bounds(*(self._value_bounds - self._y_mean) / self._y_unit))
-        H, y, weights = self._observations(H, group, y, sample.weights)
+        H, y, weights = self._observations(self._meshing.H, group, y, sample.weights)
         # On a line no simplex is thin, and a cap would only make kinks cheap between close points.
         L = operators.htv(self.mesh, cap=settings.cap if self.mesh.dim > 1 else None)
         self._slack = Problem(y, L, H=H, loss=loss, weights=weights, constraints=rules)
         self.problem = self._tensed()
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh, in standard units."""
+        return self._meshing.mesh
+
+    @property
+    def notices(self) -> list[Message]:
+        """What the user should be told, if this design becomes the fit."""
+        signs = self.settings.monotonic
+        dropped = np.setdiff1d(np.flatnonzero(signs), self.support)
+        return [*self._meshing.notices, *map(_conflict, filter(self._moves_against, dropped))]
 
     def with_tension(self, tension: float) -> Self:
         """The design with another tension, on the same mesh."""
@@ -108,96 +112,17 @@ class Design:
 
     def box_rule(self, function: CPWL) -> BoxRule | None:
         """What keeps a fit monotone outside its mesh; None where its own rule does, or none can."""
-        box = self._covered_box
+        box = self._meshing.box
         return None if box is None else BoxRule.of(function, box, self._signs)
 
     @cached_property
     def _span(self) -> Span:
         return find_span(self.sample, np.flatnonzero(self.settings.monotonic))
 
-    @property
-    def _needs_box(self) -> bool:
-        return len(self._signs) > 1 and bool(self._signs.any())
-
-    @cached_property
-    def _covered_box(self) -> Floats | None:
-        """The largest box that is known to lie in the mesh, if the fit needs one."""
-        if not self._needs_box:
-            return None
-        mesh = self._given_mesh
-        for points in [self._sites] if mesh is None else [mesh.points, self._sites]:
-            box = np.array([points.min(axis=0), points.max(axis=0)])
-            dim = box.shape[1]
-            corners = np.where(np.indices((2,) * dim).reshape(dim, -1).T, box[1], box[0])
-            if mesh is None or (mesh.is_convex and mesh.contains(corners).all()):
-                return box
-        return None
-
-    def _adopt_mesh(self) -> Sparse:
-        """Take the user's mesh or tile the user's domain, and return H of the distinct points."""
-        grid, domain, limit = self.settings.grid, self.settings.domain, self.settings.max_simplices
-        if isinstance(grid, Mesh):
-            whole = grid
-        else:
-            count = grid or int(np.clip(2 * self.n_distinct, *_DOMAIN_GRID))
-            whole = Mesh.of_domain(domain, count, scale=self._scale, max_simplices=limit)
-        mesh, H = whole, operators.sample(whole, self._sites)
-        if not whole.is_convex:
-            mesh = parts_with_data(whole, self._sites)
-        if mesh is not whole:
-            H = operators.sample(mesh, self._sites)
-            self._note(
-                Setting("grid" if domain is None else "domain"),
-                " has a separate part that holds no data. It is left out, and counts as outside.",
-            )
-        self._given_mesh, self._vertices = mesh, mesh.points
-        self.mesh = Mesh(self._standardise(mesh.points), mesh.simplices, check=False)
-        self._least_tension = _FAINT_TENSION * free_to_tilt(mesh, self._sites)
-        if self._needs_box and self._covered_box is None:
-            self._note(
-                Setting("monotonic_cst"),
-                " holds along every line within the mesh, but not outside it or across a gap, "
-                "because the mesh that you chose does not cover the data's bounding box.",
-            )
-        return H
-
-    def _triangulate(self) -> Sparse | None:
-        """Make a mesh for the distinct points, and return their H; None for the identity."""
-        grid, limit, points = self.settings.grid, self.settings.max_simplices, self._sites
-        assert not isinstance(grid, Mesh)
-        if self._needs_box:
-            points = np.vstack([points, box_filling(points, min(len(points), grid or np.inf) // 2)])
-        standard = self._standardise(points)
-        filled = len(points) > self.n_distinct
-        try:
-            in_order = standard[distinct_rows(standard)[0]] if filled else standard
-            spread = None if grid is None else spread_mesh(in_order, grid, limit)
-            self.mesh = spread or Mesh(standard, max_simplices=limit)
-        except MeshTooLargeError:
-            raise self._too_large() from None
-        self._vertices = points if spread is None else self._mean + spread.points / self._scale
-        if spread is not None:
-            return operators.sample(spread, standard[: self.n_distinct])
-        return sparse.eye_array(self.n_distinct, len(points), format="csr") if filled else None
-
-    def _too_large(self) -> MeshTooLargeError:
-        limit, (rows, dim) = self.settings.max_simplices, self._sites.shape
-        n = min(self.settings.grid or rows, 2 * rows)
-        modest = max(min(int(_MODEST_GRID[dim - 1] * min(limit / 4e5, 1)), n // 2), dim + 1)
-        return MeshTooLargeError(
-            Message(
-                f"{n:,} vertices in {dim} features would make more than ",
-                Setting("max_simplices", limit, f"max_simplices={limit:,}"),
-                " simplices. Set ",
-                Setting("grid", modest),
-                ", which fits all rows on that many vertices, or use fewer features",
-                Message(", or ", ADDITIVE, ".") if dim >= _WIDE else ".",
-            )
-        )
-
     def _tensed(self) -> Problem:
         """The problem plus  tension / 2 * integral of |grad f|^2."""
-        weights = np.maximum(self.settings.tension, self._least_tension) * self.mesh.volumes
+        tension = np.maximum(self.settings.tension, _FAINT_TENSION * self._meshing.loose)
+        weights = tension * self.mesh.volumes
         if not weights.any():
             return self._slack
         weights = np.repeat(weights, self.mesh.dim)
@@ -205,25 +130,13 @@ class Design:
         G = operators.gradient(self.mesh)[rows]
         return self._slack.observe(np.zeros(len(rows)), H=G, weights=weights[rows])
 
-    def _note_dropped_constraints(self) -> None:
+    def _moves_against(self, feature: int) -> bool:
         """A dropped feature is never read, so nothing falls along it. But the data may want to."""
-        dropped = np.setdiff1d(np.flatnonzero(self.settings.monotonic), self.support)
-        for k in dropped:
-            pulls = self._span.slopes[:, k] / self._scale
-            against = pulls * self._signs * self.settings.monotonic[k]
-            if against.min() < -1e-6 * np.abs(pulls).max():
-                self._note(
-                    Setting("monotonic_cst"),
-                    f" constrains feature {k}, which is a linear function of other constrained "
-                    "features and moves against them. The fit follows those; constrain only the "
-                    "features that you are sure of.",
-                )
-
-    def _note(self, *parts: str | Setting) -> None:
-        self.notices.append(Message(*parts))
-
-    def _standardise(self, X: Floats) -> Floats:
-        return (X - self._mean) * self._scale
+        if not len(self._span.axes):
+            return False
+        pulls = self._span.slopes[:, feature] / self._scale
+        along = pulls * self._signs * self.settings.monotonic[feature]
+        return bool(along.min() < -_NEGLIGIBLE * np.abs(pulls).max())
 
     @cached_property
     def _value_bounds(self) -> Floats:
@@ -252,4 +165,14 @@ class Design:
 
     @cached_property
     def _user_mesh(self) -> Mesh:
-        return self._given_mesh or Mesh(self._vertices, self.mesh.simplices, check=False)
+        meshing = self._meshing
+        return meshing.given or Mesh(meshing.vertices, meshing.mesh.simplices, check=False)
+
+
+def _conflict(feature: int) -> Message:
+    return Message(
+        Setting("monotonic_cst"),
+        f" constrains feature {feature}, which is a linear function of other constrained features "
+        "and moves against them. The fit follows those; constrain only the features that you are "
+        "sure of.",
+    )

@@ -21,8 +21,9 @@ ADDITIVE = Message(
 # be triangulated. Up to the second, it is taken for rounding even if no last digit shows, as after
 # a change of units. Up to the third, it is rounding if the last digits can account for it.
 _NOTHING, _FAINT, _THIN = 1e-6, 1e-4, 1e-2
-# A line that nearly follows an axis is a staircase of a few last digits along the other.
-_STAIRCASE, _MANY_STEPS = 0.5, 1e4
+# A line that nearly follows an axis is a staircase of a few last digits along the other: a column
+# that adds this little, or varies by this share of its size, beside one of many steps.
+_STAIRCASE, _FLICKER, _MANY_STEPS = 0.5, 1e-6, 1e4
 _MOST_COLUMNS = 50  # that are examined for rounding, before a table is called too wide
 # A remainder is kept if its octiles explain this share of y, with this chi-square (p = 1e-5).
 _BINS, _TELLING_SHARE, _TELLING_CHI_SQUARE = 8, 0.01, 35.0
@@ -47,12 +48,15 @@ def find_span(sample: Sample, preferred: Iterable[int] = ()) -> Span:
     varying = np.ptp(X, axis=0) > ROUNDING * np.abs(centre)
     order = [k for k in dict.fromkeys([*first, *range(X.shape[1])]) if varying[k]]
     axes, thinnest = _independent(unit_columns, order, lambda *_: False)
-    if thinnest <= _STAIRCASE and len(axes) <= _MOST_COLUMNS:
+    flickers = varying & (np.ptp(X, axis=0) <= _FLICKER * np.abs(centre))
+    if (thinnest <= _STAIRCASE or flickers.any()) and len(axes) <= _MOST_COLUMNS:
         steps = np.array([last_digit(column) for column in X.T]) / deviation
 
         def is_rounding(k: int, kept: list[int], rest: Floats) -> bool:
-            slight = np.linalg.norm(rest) <= _FAINT or _within_last_digits(
-                unit_columns, steps, deviation, k, kept, rest
+            length = np.linalg.norm(rest)
+            slight = length <= _FAINT or (
+                (length <= _STAIRCASE or flickers[k])
+                and _within_last_digits(unit_columns, steps, deviation, k, kept, rest)
             )
             return bool(slight and not _tells_of(sample.y, rest, unit_columns[:, kept]))
 
@@ -103,7 +107,7 @@ def _independent(
         for _ in range(2):
             rest -= (basis @ rest) @ basis
         length = float(np.linalg.norm(rest))
-        if length > _NOTHING and not (length <= _STAIRCASE and is_rounding(k, kept, rest)):
+        if length > _NOTHING and not (kept and is_rounding(k, kept, rest)):
             kept.append(k)
             basis, thinnest = np.vstack([basis, rest / length]), min(thinnest, length)
         if len(kept) > _MOST_COLUMNS:

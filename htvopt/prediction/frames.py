@@ -63,7 +63,7 @@ def split(X: Any) -> list[Any]:
 
 def as_column(series: Any, label: str) -> Column:
     """The kind and the values of one column, with zoned dates in UTC."""
-    dtype = getattr(series, "dtype", getattr(series, "type", None))
+    dtype: Any = getattr(series, "dtype", getattr(series, "type", None))
     if getattr(dtype, "tz", None) is not None and hasattr(series, "iloc"):
         return Column(ZONED_DATE, np.asarray(series.dt.tz_convert(None)))
     values = _unmasked(as_array(series))

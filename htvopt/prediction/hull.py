@@ -81,7 +81,7 @@ class DataHull(Record):
         """Whether each row of all the features is in or on the hull."""
         if len(self.span.axes) == X.shape[1]:
             return self._contains(X)
-        inside = ~self.span.offsets(X).any(axis=1)
+        inside: Mask = np.count_nonzero(self.span.offsets(X), axis=1) == 0
         if len(self.span.axes) and inside.any():
             inside[inside] = self._contains(X[inside][:, self.span.axes])
         return inside

@@ -90,7 +90,7 @@ def transect(degrees):
 
 
 @pytest.mark.parametrize(
-    ("degrees", "decimals"), [(31, 3), (31, 1), (31, 0), (89.9, 2), (0.0004, 3), (89.9996, 3)]
+    ("degrees", "decimals"), [(31, 3), (31, 1), (31, 0), (89.9, 2), (0.0004, 3), (89.9996, 3), (3e-5, 3)]
 )
 def test_a_rounded_transect_is_a_line(degrees, decimals):
     place, along = transect(degrees), np.linspace(0, 1000, 173)
