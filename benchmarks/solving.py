@@ -12,7 +12,7 @@ import numpy as np
 import htvopt as ho
 from benchmarks import peers, workloads
 from benchmarks.measure import Row, peak_gigabytes, race, timed
-from htvopt.solvers import cholesky
+from htvopt.solvers.linear import cholesky
 
 SQUARED = ho.losses.Squared()
 

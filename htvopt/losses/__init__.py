@@ -1,13 +1,15 @@
 """Convex losses E(p, y) of a prediction p = (H c)_m, written with the residual r = y - p.
 
-A loss is its CVXPY form. To add one, subclass `Loss` and write `expression`, or wrap a function
-in `Custom`. The built-in losses also know their convex conjugates, which gives them duality gaps
-and, if they are piecewise quadratic, the native solvers.
+A loss is its CVXPY form. Subclass `Loss` and write `expression`, or wrap a function in `Custom`,
+and CVXPY solves it. Subclass `Smooth` or `PiecewiseQuadratic`, as the built-in losses do, and it
+also gets the native solvers and a duality gap.
 """
 
 from htvopt.losses.base import Custom, Loss
 from htvopt.losses.discrete import Hinge, Logistic, Poisson
+from htvopt.losses.piecewise import PiecewiseQuadratic, Shape
 from htvopt.losses.regression import Absolute, EpsilonInsensitive, Huber, Quantile, Squared
+from htvopt.losses.smooth import Smooth
 
 __all__ = [
     "Absolute",
@@ -17,7 +19,10 @@ __all__ = [
     "Huber",
     "Logistic",
     "Loss",
+    "PiecewiseQuadratic",
     "Poisson",
     "Quantile",
+    "Shape",
+    "Smooth",
     "Squared",
 ]

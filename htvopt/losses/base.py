@@ -1,9 +1,9 @@
-"""What a loss is, and what the solvers can use if it offers more."""
+"""What every loss is: a CVXPY expression, and a few facts that it declares about itself."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +15,11 @@ if TYPE_CHECKING:
 else:
     from htvopt._lazy import cvxpy as cp
 
+_BUILT_IN = ("htvopt.losses.regression", "htvopt.losses.discrete")
+
 
 class Loss(ABC):
-    """The base of all losses.
+    """The base of all losses. On its own it is solved by CVXPY, and has no duality gap.
 
     >>> import cvxpy as cp
     >>> import htvopt as ho
@@ -28,7 +30,25 @@ class Loss(ABC):
     array([16.,  1.])
     """
 
-    _strictly_convex: ClassVar[bool] = False
+    link: str = "identity"
+    """What the fit p stands for: the mean of y ("identity"), its logarithm ("log") or the
+    log-odds of a label ("logit"). Estimators predict the mean."""
+    degree: int | None = None
+    """If the loss depends only on y - p, the power of the unit of y in which it is measured: 2 for
+    the squared loss, 1 for the absolute. y may then be standardised. None promises nothing."""
+    classifies: bool = False
+    """Whether y holds labels."""
+    strictly_convex: bool = False
+    """Whether all minimisers make the same predictions, which `crosscheck` then compares."""
+    is_least_squares: bool = False
+    """Whether the loss is a multiple of (y - p)^2."""
+
+    def __init_subclass__(cls) -> None:
+        # The native solvers would go on minimising the parent's formula.
+        if "expression" in vars(cls) and any(map(is_built_in, cls.__mro__[1:])):
+            raise TypeError(
+                f"{cls.__name__} redefines a built-in loss; subclass htvopt.losses.Loss instead."
+            )
 
     @abstractmethod
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
@@ -39,18 +59,33 @@ class Loss(ABC):
 
     def __call__(self, prediction: ArrayLike, y: ArrayLike) -> Floats:
         """The loss of each prediction."""
-        return self._value(np.asarray(prediction, dtype=float), np.asarray(y, dtype=float))
+        return stated_value(self, np.asarray(prediction, dtype=float), np.asarray(y, dtype=float))
 
-    def _value(self, prediction: Floats, y: Floats) -> Floats:
-        return np.asarray(self.expression(cp.Constant(prediction), y).value, dtype=float)
+    def in_units(self, unit: float) -> "Loss":
+        """The loss F for y / unit, with E(p, y) = unit^degree F(p / unit, y / unit).
 
-    def _formula(self) -> tuple[str, str]:
-        """The definition as text and as LaTeX."""
+        >>> import htvopt as ho
+        >>> ho.losses.Huber(3.0).in_units(2.0)
+        Huber(delta=1.5)
+        """
+        return Rescaled(self, unit)
+
+    def formula(self) -> tuple[str, str]:
+        """The definition as text and as LaTeX, for printing a problem."""
         name = "".join(filter(str.isalnum, type(self).__name__))
         return f"{self!r}(p, y)", rf"\operatorname{{{name}}}(p, y)"
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
+
+
+def is_built_in(kind: type) -> bool:
+    return kind.__module__ in _BUILT_IN
+
+
+def stated_value(loss: Loss, prediction: Floats, y: Floats) -> Floats:
+    """The value of the CVXPY expression, which defines the loss."""
+    return np.asarray(loss.expression(cp.Constant(prediction), y).value, dtype=float)
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,65 +110,17 @@ class Custom(Loss):
         return f"Custom({getattr(self.fn, '__name__', self.fn)})"
 
 
-class Conjugate(Loss):
-    """A loss whose conjugate E*(v) = max over p of v p - E(p) is known."""
+class Rescaled(Loss):
+    """A loss that declares its degree, for observations in other units."""
 
-    def __init_subclass__(cls) -> None:
-        # The native solvers would go on minimising the parent's formula.
-        if not cls.__module__.startswith("htvopt.") and "expression" in vars(cls):
-            raise TypeError(
-                f"{cls.__name__} redefines a built-in loss; subclass htvopt.losses.Loss instead."
-            )
+    def __init__(self, loss: Loss, unit: float) -> None:
+        if loss.degree is None:
+            raise ValueError(f"the loss {loss!r} declares no degree, so it has no other units.")
+        self.original, self.unit, self.factor = loss, unit, unit**-loss.degree
+        self.degree, self.strictly_convex = loss.degree, loss.strictly_convex
 
-    @abstractmethod
-    def _slopes(self, y: Floats) -> tuple[Any, Any]:
-        """The least and greatest dE/dp, between which E* is finite."""
+    def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
+        return self.factor * self.original.expression(self.unit * prediction, self.unit * y)
 
-    @abstractmethod
-    def _fenchel_gap(self, prediction: Floats, y: Floats, slope: Floats) -> Floats:
-        """E(p) + E*(v) - v p, which is zero just where v is a subgradient at p."""
-
-
-class Shape(NamedTuple):
-    """E = max over lower <= v <= upper of  v (p - y) - curvature v^2 / 2 - margin |v|."""
-
-    lower: Any
-    upper: Any
-    curvature: float = 0.0
-    margin: float = 0.0
-
-
-class PiecewiseQuadratic(Conjugate):
-    @abstractmethod
-    def _shape(self, y: Floats) -> Shape: ...
-
-    def _in_units(self, unit: float) -> tuple["PiecewiseQuadratic", float]:
-        """The loss F and the factor k for which E(p, y) = k F(p / unit, y / unit)."""
-        return self, unit
-
-    def _slopes(self, y: Floats) -> tuple[Any, Any]:
-        return self._shape(y)[:2]
-
-    def _value(self, prediction: Floats, y: Floats) -> Floats:
-        lower, upper, curvature, margin = self._shape(y)
-        error = prediction - y
-        if curvature:
-            slope = np.clip(error / curvature, lower, upper)
-            return slope * (error - curvature * slope / 2)
-        return np.maximum(np.maximum(lower * (error + margin), upper * (error - margin)), 0.0)
-
-    def _fenchel_gap(self, prediction: Floats, y: Floats, slope: Floats) -> Floats:
-        _, _, curvature, margin = self._shape(y)
-        minorant = slope * (prediction - y - curvature * slope / 2) - margin * np.abs(slope)
-        return self._value(prediction, y) - minorant
-
-
-class Saturating(Conjugate):
-    """A smooth loss that can keep falling as p goes to infinity, and so have no minimiser."""
-
-    _strictly_convex = True
-    _no_minimiser: ClassVar[str]
-
-    @abstractmethod
-    def _escape(self, y: Floats) -> Floats:
-        """The direction, -1 or +1, in which each loss falls for ever; 0 if there is none."""
+    def __repr__(self) -> str:
+        return f"{self.original!r}.in_units({self.unit:g})"

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import xlogy
+from numpy.typing import ArrayLike
+from scipy.special import expit, xlogy
 
 from htvopt._arrays import Floats
-from htvopt.losses.base import Loss, PiecewiseQuadratic, Saturating, Shape
+from htvopt.losses.base import Loss
+from htvopt.losses.piecewise import PiecewiseQuadratic, Shape
+from htvopt.losses.smooth import Smooth
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -23,28 +26,32 @@ class Hinge(PiecewiseQuadratic):
     array([0.75, 0.  ])
     """
 
+    classifies = True
+
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
         return cp.pos(1 - cp.multiply(y, prediction))
 
     def check(self, y: Floats) -> None:
         _check_labels(self, y)
 
-    def _shape(self, y: Floats) -> Shape:
+    def shape(self, y: Floats) -> Shape:
         return Shape(np.minimum(-y, 0.0), np.maximum(-y, 0.0))
 
-    def _formula(self) -> tuple[str, str]:
+    def formula(self) -> tuple[str, str]:
         return "max(1 - y p, 0)", r"\max(1 - y p, 0)"
 
 
 @dataclass(frozen=True)
-class Logistic(Saturating):
+class Logistic(Smooth):
     """log(1 + exp(-y p)) for labels y of -1 and +1, so that p is the log-odds of +1.
 
     >>> Logistic()([0.0], [1]).round(4)
     array([0.6931])
     """
 
-    _no_minimiser = "the classes are separable at no cost in the penalty"
+    link = "logit"
+    classifies = True
+    strictly_convex = True
 
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
         return cp.logistic(-cp.multiply(y, prediction))
@@ -52,33 +59,37 @@ class Logistic(Saturating):
     def check(self, y: Floats) -> None:
         _check_labels(self, y)
 
-    def _value(self, prediction: Floats, y: Floats) -> Floats:
-        return np.logaddexp(0.0, -y * prediction)
+    def __call__(self, prediction: ArrayLike, y: ArrayLike) -> Floats:
+        return np.logaddexp(0.0, -np.multiply(y, prediction))
 
-    def _slopes(self, y: Floats) -> tuple[Any, Any]:
+    def derivative(self, prediction: Floats, y: Floats) -> Floats:
+        return -y * expit(-y * prediction)
+
+    def curvature(self, prediction: Floats, y: Floats) -> Floats:
+        return expit(prediction) * expit(-prediction)
+
+    def slopes(self, y: Floats) -> tuple[Any, Any]:
         return np.minimum(-y, 0.0), np.maximum(-y, 0.0)
 
-    def _fenchel_gap(self, prediction: Floats, y: Floats, slope: Floats) -> Floats:
+    def fenchel_gap(self, prediction: Floats, y: Floats, slope: Floats) -> Floats:
         wrong = -y * slope
         conjugate = xlogy(wrong, wrong) + xlogy(1 - wrong, 1 - wrong)
-        return self._value(prediction, y) + conjugate - slope * prediction
+        return self(prediction, y) + conjugate - slope * prediction
 
-    def _escape(self, y: Floats) -> Floats:
-        return y
-
-    def _formula(self) -> tuple[str, str]:
+    def formula(self) -> tuple[str, str]:
         return "log(1 + exp(-y p))", r"\log(1 + e^{-y p})"
 
 
 @dataclass(frozen=True)
-class Poisson(Saturating):
+class Poisson(Smooth):
     """exp(p) - y p for counts y >= 0, so that p is the log of the rate.
 
     >>> Poisson()([0.0], [3])
     array([1.])
     """
 
-    _no_minimiser = "the rate can fall to zero wherever the counts are zero, at no cost"
+    link = "log"
+    strictly_convex = True
 
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
         return cp.exp(prediction) - cp.multiply(y, prediction)
@@ -87,20 +98,23 @@ class Poisson(Saturating):
         if (y < 0).any():
             raise ValueError(f"Poisson() needs non-negative counts, but y contains {y.min():g}.")
 
-    def _value(self, prediction: Floats, y: Floats) -> Floats:
-        return np.exp(prediction) - y * prediction
+    def __call__(self, prediction: ArrayLike, y: ArrayLike) -> Floats:
+        return np.exp(prediction) - np.multiply(y, prediction)
 
-    def _slopes(self, y: Floats) -> tuple[Any, Any]:
+    def derivative(self, prediction: Floats, y: Floats) -> Floats:
+        return np.exp(prediction) - y
+
+    def curvature(self, prediction: Floats, y: Floats) -> Floats:
+        return np.exp(prediction)
+
+    def slopes(self, y: Floats) -> tuple[Any, Any]:
         return -y, np.inf
 
-    def _fenchel_gap(self, prediction: Floats, y: Floats, slope: Floats) -> Floats:
+    def fenchel_gap(self, prediction: Floats, y: Floats, slope: Floats) -> Floats:
         rate = y + slope
         return np.exp(prediction) + xlogy(rate, rate) - rate * (1 + prediction)
 
-    def _escape(self, y: Floats) -> Floats:
-        return np.where(y == 0, -1.0, 0.0)
-
-    def _formula(self) -> tuple[str, str]:
+    def formula(self) -> tuple[str, str]:
         return "exp(p) - y p", "e^p - y p"
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from htvopt._arrays import Floats, as_nonnegative
-from htvopt.losses.base import PiecewiseQuadratic, Shape
+from htvopt.losses.base import Loss
+from htvopt.losses.piecewise import PiecewiseQuadratic, Shape
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -22,18 +23,16 @@ class Squared(PiecewiseQuadratic):
     array([4.5])
     """
 
-    _strictly_convex = True
-
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
         return cp.square(y - prediction) / 2
 
-    def _shape(self, y: Floats) -> Shape:
-        return Shape(-np.inf, np.inf, curvature=1.0)
+    def shape(self, y: Floats) -> Shape:
+        return Shape(-np.inf, np.inf, rounding=1.0)
 
-    def _in_units(self, unit: float) -> tuple[PiecewiseQuadratic, float]:
-        return self, unit**2
+    def in_units(self, unit: float) -> Loss:
+        return self
 
-    def _formula(self) -> tuple[str, str]:
+    def formula(self) -> tuple[str, str]:
         return "(y - p)^2 / 2", r"\tfrac{1}{2} (y - p)^2"
 
 
@@ -48,10 +47,13 @@ class Absolute(PiecewiseQuadratic):
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
         return cp.abs(y - prediction)
 
-    def _shape(self, y: Floats) -> Shape:
+    def shape(self, y: Floats) -> Shape:
         return Shape(-1.0, 1.0)
 
-    def _formula(self) -> tuple[str, str]:
+    def in_units(self, unit: float) -> Loss:
+        return self
+
+    def formula(self) -> tuple[str, str]:
         return "|y - p|", "|y - p|"
 
 
@@ -71,13 +73,13 @@ class Huber(PiecewiseQuadratic):
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
         return cp.huber(y - prediction, self.delta) / 2
 
-    def _shape(self, y: Floats) -> Shape:
-        return Shape(-self.delta, self.delta, curvature=1.0)
+    def shape(self, y: Floats) -> Shape:
+        return Shape(-self.delta, self.delta, rounding=1.0)
 
-    def _in_units(self, unit: float) -> tuple[PiecewiseQuadratic, float]:
-        return Huber(self.delta / unit), unit**2
+    def in_units(self, unit: float) -> Loss:
+        return Huber(self.delta / unit)
 
-    def _formula(self) -> tuple[str, str]:
+    def formula(self) -> tuple[str, str]:
         delta = f"{self.delta:g}"
         return f"huber(y - p; delta={delta})", rf"\operatorname{{huber}}_{{{delta}}}(y - p)"
 
@@ -100,10 +102,13 @@ class Quantile(PiecewiseQuadratic):
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
         return cp.maximum(self.q * (y - prediction), (self.q - 1) * (y - prediction))
 
-    def _shape(self, y: Floats) -> Shape:
+    def shape(self, y: Floats) -> Shape:
         return Shape(-self.q, 1 - self.q)
 
-    def _formula(self) -> tuple[str, str]:
+    def in_units(self, unit: float) -> Loss:
+        return self
+
+    def formula(self) -> tuple[str, str]:
         text = f"max({self.q:g} (y - p), {1 - self.q:g} (p - y))"
         return text, "\\" + text
 
@@ -124,12 +129,12 @@ class EpsilonInsensitive(PiecewiseQuadratic):
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
         return cp.maximum(y - prediction - self.eps, prediction - y - self.eps, 0)
 
-    def _shape(self, y: Floats) -> Shape:
+    def shape(self, y: Floats) -> Shape:
         return Shape(-1.0, 1.0, margin=self.eps)
 
-    def _in_units(self, unit: float) -> tuple[PiecewiseQuadratic, float]:
-        return EpsilonInsensitive(self.eps / unit), unit
+    def in_units(self, unit: float) -> Loss:
+        return EpsilonInsensitive(self.eps / unit)
 
-    def _formula(self) -> tuple[str, str]:
+    def formula(self) -> tuple[str, str]:
         text = f"max(|y - p| - {self.eps:g}, 0)"
         return text, "\\" + text

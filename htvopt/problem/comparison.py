@@ -148,7 +148,7 @@ def _compare(problem: Problem, runs: list[Run]) -> tuple[Run, ...]:
         return tuple(runs)
     best = min(trusted, key=objectives.__getitem__)
     size = Certifier(model).size(found[best], problem.lam)
-    unique = [term for term in model.terms if term.loss._strictly_convex]
+    unique = [term for term in model.terms if term.loss.strictly_convex]
     compared = list(runs)
     for k, c in found.items():
         differences = [np.abs(t.predict(c - found[best])[t.weights > 0]).max() for t in unique]

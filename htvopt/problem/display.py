@@ -10,7 +10,7 @@ def as_text(model: Model, lam: float) -> str:
         weight = f"w{k}_m " if _is_weighted(term) else ""
         prediction = "c_m" if term.is_identity else f"(H{k} c)_m"
         sums.append(f"sum_m {weight}E{k}({prediction}, y{k}_m)")
-        definitions.append(f"E{k}(p, y) = {term.loss._formula()[0]}   [{term.loss!r}]")
+        definitions.append(f"E{k}(p, y) = {term.loss.formula()[0]}   [{term.loss!r}]")
         forward = "identity" if term.is_identity else _size(term.H.shape, term.H.nnz)
         sizes.append(f"y{k}: {len(term.y):,} observations,  H{k}: {forward}")
     sections = {
@@ -34,7 +34,7 @@ def as_latex(model: Model, lam: float) -> str:
         weight = f"w{mark}_m " if _is_weighted(term) else ""
         prediction = "c_m" if term.is_identity else f"(H{mark} c)_m"
         sums.append(rf"\sum_{{m=1}}^{{{len(term.y)}}} {weight}E{mark}({prediction}, y{mark}_m)")
-        definitions.append(f"E{mark}(p, y) = {term.loss._formula()[1]}")
+        definitions.append(f"E{mark}(p, y) = {term.loss.formula()[1]}")
     shape = rf"{model.L.shape[0]} \times {model.n}"
     definitions.append(rf"\lambda = \text{{{lam:g}}}, \quad L \in \mathbb{{R}}^{{{shape}}}")
     sections = {

@@ -15,8 +15,7 @@ import numpy as np
 
 from htvopt._arrays import Floats, Sparse
 from htvopt.constraints.sets import OnRows
-from htvopt.losses import Hinge
-from htvopt.losses.base import Conjugate, PiecewiseQuadratic, Saturating
+from htvopt.losses import Hinge, PiecewiseQuadratic, Smooth
 from htvopt.solvers.model import ROUNDING, Model, Term
 
 # A gap relative to an optimum of 0 means nothing. While 0 is the best lower bound, the gap is
@@ -50,9 +49,9 @@ class Certifier:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._transposed = model.L.T
-        self.can_bound = all(isinstance(term.loss, Conjugate) for term in model.terms) and all(
-            isinstance(constraint, OnRows) for constraint in model.constraints
-        )
+        self.can_bound = all(
+            isinstance(term.loss, Smooth | PiecewiseQuadratic) for term in model.terms
+        ) and all(isinstance(constraint, OnRows) for constraint in model.constraints)
         self._nonnegative = all(isinstance(t.loss, PiecewiseQuadratic) for t in model.terms)
         self._allowance = sum(map(_rounding_loss, model.terms))
         self._leverage = _leverage(model)
@@ -117,10 +116,10 @@ class Certifier:
             total += constraint._slackness(c, z)
         duals = (-residual,) if model.is_denoising else multipliers.terms
         for term, prediction, v in zip(model.terms, predictions, duals, strict=True):
-            assert isinstance(term.loss, Conjugate)
+            assert isinstance(term.loss, Smooth | PiecewiseQuadratic)
             ideal = np.divide(v, term.weights, out=np.zeros_like(v), where=term.weights > 0)
-            slope = np.clip(ideal, *term.loss._slopes(term.y))
-            total += term.weighted(term.loss._fenchel_gap(prediction, term.y, slope)).sum()
+            slope = np.clip(ideal, *term.slopes)
+            total += term.weighted(term.fenchel_gap(prediction, slope)).sum()
             if model.is_denoising:
                 residual = np.where(term.weights > 0, term.weights * (slope - ideal), residual)
             else:
@@ -154,13 +153,13 @@ def _rounding_loss(term: Term) -> float:
     if not isinstance(term.loss, PiecewiseQuadratic):
         return 0.0
     noise = 4 * ROUNDING * np.abs(term.y).max()
-    return float(term.weights.sum() * (noise**2 if term.loss._shape(term.y).curvature else noise))
+    return float(term.weights.sum() * (noise**2 if term.loss.shape(term.y).rounding else noise))
 
 
 def _constant_loss(term: Term, unit: float) -> float:
     """The loss of a constant fit, as a yardstick for the objective."""
     with np.errstate(all="ignore"):
-        level = 0.0 if isinstance(term.loss, Hinge | Saturating) else np.median(term.y)
+        level = 0.0 if isinstance(term.loss, Hinge | Smooth) else np.median(term.y)
         if np.ptp(term.y) == 0 and level == term.y[0]:
             level += unit * term.gain
         total = float(np.abs(term.weighted(term.loss(np.full(len(term.y), level), term.y))).sum())

@@ -7,8 +7,7 @@ import numpy as np
 
 from htvopt._arrays import Floats, row_norms
 from htvopt.constraints.sets import OnRows
-from htvopt.losses import Hinge, Huber, Squared
-from htvopt.losses.base import PiecewiseQuadratic
+from htvopt.losses import Hinge, Huber, PiecewiseQuadratic, Squared
 from htvopt.solvers.certificate import Multipliers
 from htvopt.solvers.model import Model, Term
 
@@ -115,7 +114,10 @@ def _in_tame_units(model: Model) -> tuple[Model, float, float, float]:
     if len(losses) < len(model.terms) or len(constraints) < len(model.constraints):
         return replace(model, L=L), 1.0, 1.0, row_size
     unit = 1.0 if any(isinstance(loss, Hinge) for loss in losses) else _if_wild(model.unit)
-    scaled = [loss._in_units(unit) for loss in losses]
+    scaled = [
+        (loss, 1.0) if unit == 1 else (loss.in_units(unit), unit ** (loss.degree or 0))
+        for loss in losses
+    ]
     worth = _if_wild(scaled[0][1] * model.terms[0].weights.mean())
     terms = tuple(
         Term(term.y / unit, term.H, loss, term.weights * (factor / worth))

@@ -14,7 +14,7 @@ from htvopt._arrays import Floats
 from htvopt.losses import Squared
 from htvopt.solvers.base import Solver
 from htvopt.solvers.certificate import Multipliers
-from htvopt.solvers.kernels import Csr, kernel, multiply
+from htvopt.solvers.linear.kernels import Csr, kernel, multiply
 from htvopt.solvers.model import Model
 from htvopt.solvers.monitor import Monitor
 

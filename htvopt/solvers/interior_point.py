@@ -13,16 +13,15 @@ from numpy.linalg import LinAlgError
 from htvopt._arrays import Floats, row_norms
 from htvopt._errors import InfeasibleError
 from htvopt.constraints.sets import Linear
-from htvopt.losses import Hinge
-from htvopt.losses.base import PiecewiseQuadratic
+from htvopt.losses import Hinge, PiecewiseQuadratic
 from htvopt.solvers import barrier
-from htvopt.solvers.augmented_system import AugmentedSystem
 from htvopt.solvers.barrier import Iterate, Step
 from htvopt.solvers.base import Solver
 from htvopt.solvers.certificate import Certificate
+from htvopt.solvers.linear.augmented_system import AugmentedSystem
+from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.solvers.model import ROUNDING, Model
 from htvopt.solvers.monitor import Monitor
-from htvopt.solvers.normal_equations import NormalEquations
 from htvopt.solvers.rows import Rows
 from htvopt.solvers.trails import Trails
 

@@ -8,7 +8,7 @@ import numpy as np
 from htvopt._arrays import Floats, Sparse
 from htvopt.constraints import Constraint
 from htvopt.constraints.sets import Linear
-from htvopt.losses import Loss
+from htvopt.losses import Loss, PiecewiseQuadratic
 
 # A sum of a few products is known to this share of the size of its terms, and no better.
 ROUNDING = 8 * np.finfo(float).eps
@@ -34,6 +34,18 @@ class Term:
     def gain(self) -> float:
         """The most by which a change of 1 in the vertex values can move a prediction."""
         return float(abs(self.H).sum(axis=1).max()) or 1.0
+
+    @property
+    def slopes(self) -> tuple:
+        loss = self.loss
+        piecewise = isinstance(loss, PiecewiseQuadratic)
+        return loss.shape(self.y)[:2] if piecewise else loss.slopes(self.y)
+
+    def fenchel_gap(self, p: Floats, v: Floats) -> Floats:
+        if not isinstance(self.loss, PiecewiseQuadratic):
+            return self.loss.fenchel_gap(p, self.y, v)
+        _, _, rounding, margin = self.loss.shape(self.y)
+        return self.loss(p, self.y) - v * (p - self.y - rounding * v / 2) + margin * np.abs(v)
 
     def predict(self, c: Floats) -> Floats:
         return c if self.is_identity else self.H @ c

@@ -11,7 +11,7 @@ from htvopt._arrays import Floats, row_norms, scale_rows
 from htvopt._errors import UnboundedError
 from htvopt._lazy import cvxpy as cp
 from htvopt.constraints.sets import OnRows
-from htvopt.losses.base import Conjugate, Saturating
+from htvopt.losses import PiecewiseQuadratic, Smooth
 from htvopt.solvers.model import Model
 
 _SATURATED = 8.0  # a prediction this far along its escape leaves a loss below 1e-3
@@ -19,8 +19,14 @@ _SATURATED = 8.0  # a prediction this far along its escape leaves a loss below 1
 
 def check_bounded(model: Model, lam: float, c: Floats | None) -> None:
     """Raise UnboundedError if there is no minimiser. A moderate optimum `c` spares the search."""
-    escapes = {t: t.loss._escape(t.y) for t in model.terms if isinstance(t.loss, Saturating)}
-    if not escapes or not all(isinstance(term.loss, Conjugate) for term in model.terms):
+    escapes = {
+        t: 1.0 * (t.slopes[1] == 0) - (t.slopes[0] == 0)
+        for t in model.terms
+        if isinstance(t.loss, Smooth)
+    }
+    if not escapes or not all(
+        isinstance(term.loss, Smooth | PiecewiseQuadratic) for term in model.terms
+    ):
         return
     if c is not None and all((e * t.predict(c)).max() < _SATURATED for t, e in escapes.items()):
         return
@@ -28,8 +34,8 @@ def check_bounded(model: Model, lam: float, c: Floats | None) -> None:
     direction = cp.Variable(model.n)
     stated, gain = [], 0.0
     for term in model.terms:
-        assert isinstance(term.loss, Conjugate)
-        H, lower, upper = term.H / term.gain, *term.loss._slopes(term.y)
+        assert isinstance(term.loss, Smooth | PiecewiseQuadratic)
+        H, lower, upper = term.H / term.gain, *term.slopes
         may_rise, may_fall = (term.weighted(side) == 0 for side in (upper, lower))
         if not may_rise.all():
             stated.append(H[~may_rise] @ direction <= 0)
@@ -56,9 +62,9 @@ def check_bounded(model: Model, lam: float, c: Floats | None) -> None:
     far = 1e4 * direction.value + (0.0 if c is None else c)
     if all(each._violation(far) < 1 for each in model.constraints if not isinstance(each, OnRows)):
         loss = next(iter(escapes)).loss
-        assert isinstance(loss, Saturating)
+        assert isinstance(loss, Smooth)
         raise UnboundedError(
-            f"the problem is unbounded and has no minimiser: with {loss!r}, {loss._no_minimiser}, "
+            f"the problem is unbounded and has no minimiser: with {loss!r}, the classes are separable, or the counts are zero, "
             "so c grows without limit. Add ho.constraints.bounds"
             + (", or use a positive lam." if lam == 0 else ".")
         )

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from htvopt._arrays import Floats, Sparse
 from htvopt.constraints.sets import Linear
-from htvopt.losses.base import PiecewiseQuadratic
+from htvopt.losses import PiecewiseQuadratic
 from htvopt.solvers.certificate import Multipliers
 from htvopt.solvers.model import Model
 
@@ -28,7 +28,7 @@ class Rows:
         self._of_terms = []
         for term in model.terms:
             assert isinstance(term.loss, PiecewiseQuadratic)
-            lower, upper, curvature, margin = term.loss._shape(term.y)
+            lower, upper, curvature, margin = term.loss.shape(term.y)
             lower, upper = term.weighted(lower), term.weighted(upper)
             if margin:
                 above = self._add(term.H, term.y + margin, 0.0, upper)

@@ -6,7 +6,7 @@ from numpy.linalg import LinAlgError
 from scipy import sparse
 
 from htvopt import ConvergenceWarning, SolverError
-from htvopt.solvers import augmented_system, cholesky
+from htvopt.solvers.linear import augmented_system, cholesky
 
 
 @pytest.fixture(params=["Supernodal", "Simplicial", "Dense"])

@@ -5,8 +5,8 @@ from numpy.linalg import LinAlgError
 from scipy import sparse
 
 from htvopt._arrays import Floats, Sparse
-from htvopt.solvers import cholesky
-from htvopt.solvers.kernels import Csr, kernel, multiply
+from htvopt.solvers.linear import cholesky
+from htvopt.solvers.linear.kernels import Csr, kernel, multiply
 
 # The diagonal grows by this share, and by more each time that rounding makes a pivot negative.
 _SHIFTS = (4e-16, 1e-14, 1e-12, 1e-10, 1e-8, 1e-5)

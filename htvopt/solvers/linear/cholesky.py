@@ -17,7 +17,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import spilu
 
 from htvopt._arrays import Floats, Indices
-from htvopt.solvers.kernels import kernel
+from htvopt.solvers.linear.kernels import kernel
 
 _OPTIONS_LOCK = Lock()
 
