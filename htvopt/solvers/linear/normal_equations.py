@@ -58,13 +58,14 @@ class NormalEquations:
 
     def step(self, u: Floats, du0: Floats) -> tuple[Floats, Floats]:
         """dc and du = du0 + D A dc, such that A'(u + du) = 0."""
-        dc = -self._solve(self.transposed_times(u + du0))
+        dc = -self.solve(self.transposed_times(u + du0))
         du = self.times(dc)
         du *= self._D
         du += du0
         return dc, du
 
-    def _solve(self, b: Floats) -> Floats:
+    def solve(self, b: Floats) -> Floats:
+        """(A' D A)^-1 b, for the D that was last factored."""
         while True:
             try:
                 return self._cholesky.solve(b)
