@@ -51,11 +51,25 @@ def lattice_mesh(points: Floats, count: int, max_simplices: int) -> Mesh:
 
 
 def _corners(skewed: Floats) -> Indices:
-    """The simplex of x runs from floor(x) along the lattice's axes, largest fraction first."""
-    floor = np.floor(skewed).astype(np.intp)
-    rank = np.argsort(np.argsort(floor - skewed, axis=1), axis=1)
-    corners = np.vstack([floor + (rank < k) for k in range(skewed.shape[1] + 1)])
-    return corners[_first_of_each(corners)]
+    """The simplex of x runs from floor(x) along the lattice's axes, largest fraction first.
+
+    No coordinate is negative. The corners come back once each, in lexicographic order.
+    """
+    floor = np.floor(np.ascontiguousarray(skewed.T))
+    fractions, dim = skewed.T - floor, len(floor)
+    shape = (int(floor.max()) + 2,) * dim
+    strides = shape[0] ** np.arange(dim - 1, -1, -1)
+    base = strides @ floor.astype(np.intp)
+    keys = [base, base + strides.sum()]
+    ranks = [
+        (fractions[:k] >= own).sum(axis=0) + (fractions[k + 1 :] > own).sum(axis=0)
+        for k, own in enumerate(fractions)
+    ]
+    for steps in range(1, dim):
+        keys.append(base + sum(s * (rank < steps) for s, rank in zip(strides, ranks, strict=True)))
+    ordered = np.sort(np.concatenate(keys))
+    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    return np.column_stack(np.unravel_index(distinct, shape))
 
 
 def _first_of_each(nodes: Indices) -> Indices:
