@@ -1,63 +1,65 @@
-"""HTV regression with lam, and optionally the metric, chosen by cross-validation."""
+"""HTV regression with lam, the mesh, the metric and the tension chosen by cross-validation."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from numbers import Integral
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from htvopt._arrays import Floats, as_count, as_nonnegative, as_vector
-from htvopt._errors import SolverError
-from htvopt.estimators.base import HTVEstimator
-from htvopt.estimators.design import Design, Settings
-from htvopt.estimators.features import Sample
-from htvopt.estimators.folds import lam_range, validation_losses
-from htvopt.estimators.grid import LEAST_LATTICE
+from htvopt._arrays import Floats, Indices, as_count, as_nonnegative, as_vector
+from htvopt._messages import Message, Setting
+from htvopt.estimators.blocks import distinct_places
+from htvopt.estimators.design import Settings
+from htvopt.estimators.features import Sample, distinct_rows, moments
+from htvopt.estimators.flattery import flattery_notice
+from htvopt.estimators.grid_sizes import grid_sizes
 from htvopt.estimators.metric_search import propose_metric
-from htvopt.estimators.passes import run_pass
+from htvopt.estimators.one_mesh import HTVEstimator
+from htvopt.estimators.search import Choices, Grid, Search
+from htvopt.estimators.span import find_span
 from htvopt.estimators.splits import Fold, make_folds
 from htvopt.geometry import Mesh
 from htvopt.geometry.size import MAX_SIMPLICES
-from htvopt.losses import Loss, Squared
+from htvopt.losses import Loss
 
 # The gap in the folds. Only for the squared loss does a loose gap keep the fit close too.
 _SQUARED_FOLD_TOL, _FOLD_TOL = 1e-3, 1e-5
-_MOST_LATTICE = {2: 30_000, 3: 4_000}  # vertices, by d; more would dominate the time
-
-
-class _Trial(NamedTuple):
-    metric: Floats
-    design: Design
-    lams: Floats
-    scores: Floats
-
-
-def _least_loss(trial: _Trial) -> float:
-    return float(trial.scores.mean(axis=0).min())
+_FEW_PLACES = 4_000  # a mesh for this many points is cheap, however they are clustered
+_FEWEST_IN_A_DOMAIN = 200  # vertices; fewer leave little but the outline
+_PROMISING = 0.03  # what a metric must save its stand-in, for "auto" to spend solves on it
 
 
 class HTVRegressorCV(HTVEstimator):
     """`HTVRegressor` at the lam with the least mean held-out loss, refitted on all the data.
 
     Args:
-        lams: The values to try, or how many. By default they run in steps of 2 from near
-            interpolation to near an affine fit, or on large data until the loss has clearly risen.
+        lams: The values to try, or how many to spread from near interpolation to near an affine
+            fit. By default a search finds the best with few solves.
         metric: As for `HTVRegressor`, or "learned": a factor for each feature is searched for,
-            and kept if it beats the standard metric on the same folds.
-        cv: A number of shuffled folds, a scikit-learn splitter, or (train, test) index pairs.
+            and kept if it beats the standard metric on the same folds. "auto" does that where it
+            promises a gain, unless `grid`, `domain`, values of `lams` or other folds than
+            shuffled ones are given.
+        cv: A number of shuffled folds; "blocks", for five folds of whole regions or stretches of
+            time; "gcv", for generalized cross-validation, which needs no folds but does need the
+            squared loss; a scikit-learn splitter; or (train, test) index pairs.
         n_jobs: How many folds joblib runs at once.
-        grid: As for `HTVRegressor`, or "auto": vertices on the data, unless a lattice does better
-            on the same folds. It is tried in d = 2 and 3, and not with given values of `lams`,
-            which belong to one kind of mesh.
+        grid: As for `HTVRegressor`, or "auto": ever finer grids are tried while they do better,
+            and then vertices on the data. With given values of `lams`, which belong to one kind
+            of mesh, it means None.
+        tension: As for `HTVRegressor`. None is 0, except with `cv="blocks"`, which chooses it.
         loss: As for `HTVRegressor`, like all the other arguments. It also scores the folds.
 
     Attributes:
         lam_: The chosen lam.
-        grid_: The chosen grid. `HTVRegressor(lam_, grid=grid_, metric=metric_)` is the same fit.
-        lams_: The values tried, ascending.
+        grid_: The chosen grid. `HTVRegressor(lam_, grid=grid_, metric=metric_)` is the same fit,
+            given `tension=tension_` if that is not 0.
+        tension_: The tension in use.
+        lams_: The values that every fold tried on that grid, ascending.
         cv_scores_: The mean held-out loss in the units of y, shape (folds, lams); lower is better.
+            With "gcv" it has one row.
+        cv_notice_: None, or a few sentences that say so if the data are clustered and
+            `cv_scores_` understates the error between the clusters.
         function_: As for `HTVRegressor`, like `support_`, `metric_`, `problem_` and `solution_`.
 
     >>> import numpy as np
@@ -73,12 +75,15 @@ class HTVRegressorCV(HTVEstimator):
         self,
         lams: ArrayLike | int | None = None,
         *,
-        metric: str | ArrayLike = "standard",
+        metric: str | ArrayLike = "auto",
         cv: Any = 5,
         n_jobs: int | None = None,
         loss: str | Loss = "squared",
         grid: int | Mesh | str | None = "auto",
         monotonic_cst: ArrayLike | Mapping[str, int] | None = None,
+        tension: float | None = None,
+        bounds: tuple[float | None, float | None] | None = None,
+        domain: Any = None,
         cap: float | None = 2.0,
         extrapolate: str = "linear",
         duplicates: str = "weighted",
@@ -94,6 +99,9 @@ class HTVRegressorCV(HTVEstimator):
         self.loss = loss
         self.grid = grid
         self.monotonic_cst = monotonic_cst
+        self.tension = tension
+        self.bounds = bounds
+        self.domain = domain
         self.cap = cap
         self.extrapolate = extrapolate
         self.duplicates = duplicates
@@ -117,40 +125,58 @@ class HTVRegressorCV(HTVEstimator):
     def _fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, groups: ArrayLike | None
     ) -> None:
-        auto_grid = isinstance(self.grid, str) and self.grid == "auto"
-        rows, settings = self._check(X, y, sample_weight, None if auto_grid else self.grid)
-        lams = self._checked_lams()
+        grid = None if _is(self.grid, "auto") else self.grid
+        rows, settings = self._check(X, y, sample_weight, grid)
+        loosest = _SQUARED_FOLD_TOL if settings.loss.is_least_squares else _FOLD_TOL
+        shuffled = self.cv is None or isinstance(self.cv, Integral) or _is(self.cv, "gcv")
+        search = Search(
+            rows,
+            self._folds(rows, groups, settings.loss),
+            shuffled,
+            settings,
+            self.solver,
+            max(as_nonnegative(self.tol, "tol", strict=True), loosest),
+            self.n_jobs,
+            self.progress,
+        )
         sample = rows.take(np.flatnonzero(rows.weights))
-        folds = make_folds(self.cv, rows, groups)
+        found = search.run(self._choices(sample, settings, shuffled))
+        self.lam_, self.lams_, self.cv_scores_ = found.lam, found.lams, found.scores
+        self.grid_, self.tension_ = found.design.settings.grid, found.design.settings.tension
+        self.cv_notice_ = flattery_notice(found) if shuffled else None
+        design, lam, metric = found.design, found.lam, found.metric
+        del found  # the folds' meshes, whose memory the last solve may need
+        self._finish(design, lam, metric, settings.loss)
 
-        def trial(metric: Floats, grid: int | Mesh | None) -> _Trial:
-            design = Design(sample, replace(settings, grid=grid), metric)
-            values = lams if isinstance(lams, np.ndarray) else lam_range(design, lams)
-            scores = self._scores(rows, folds, design.settings, metric, values)
-            solved = np.flatnonzero(np.isfinite(scores).all(axis=0))
-            if not len(solved):
-                raise SolverError("no lam could be solved in every fold. Try another solver.")
-            return _Trial(metric, design, values[solved], scores[:, solved])
+    def _folds(self, rows: Sample, groups: ArrayLike | None, loss: Loss) -> list[Fold] | None:
+        if not _is(self.cv, "gcv") or groups is not None:
+            return make_folds(self.cv, rows, groups)
+        if not loss.is_least_squares:
+            advice = " is defined for the squared loss only. For this loss, use folds: "
+            raise ValueError(Message(Setting("cv", "gcv"), advice, Setting("cv", 5), "."))
+        return None
 
-        learn = isinstance(self.metric, str) and self.metric == "learned"
-        best = trial(np.ones(self.n_features_in_) if learn else self._fixed_metric(), settings.grid)
-        support = best.design.support
-        lattice = min(2 * best.design.n_distinct, _MOST_LATTICE.get(len(support), 0))
-        automatic = auto_grid and not isinstance(lams, np.ndarray)
-        if automatic and lattice >= LEAST_LATTICE.get(len(support), np.inf):
-            best = min(best, trial(best.metric, lattice), key=_least_loss)
-        if learn and len(support) > 1:
-            metric = np.ones(self.n_features_in_)
-            metric[support] = propose_metric(sample._replace(X=sample.X[:, support]))
-            if (metric != 1).any():
-                best = min(best, trial(metric, best.design.settings.grid), key=_least_loss)
+    def _choices(self, sample: Sample, settings: Settings, shuffled: bool) -> Choices:
+        lams, auto_grid = self._checked_lams(), _is(self.grid, "auto")
+        sized = auto_grid and not isinstance(lams, np.ndarray)
+        whole_space = isinstance(settings.grid, Mesh) or settings.domain is not None
+        support: Indices = np.arange(sample.X.shape[1]) if whole_space else find_span(sample).axes
+        spanned = sample._replace(X=sample.X[:, support])
 
-        # Of equally good fits, the one with the largest lam is the simplest.
-        means = best.scores.mean(axis=0)
-        lam = float(best.lams[np.flatnonzero(means == means.min())[-1]])
-        self.lam_, self.lams_, self.cv_scores_ = lam, best.lams, best.scores
-        self.grid_ = best.design.settings.grid
-        self._finish(best.design, lam, best.metric, settings.loss)
+        searched = _is(self.metric, "auto") or _is(self.metric, "learned")
+        metric = np.ones(self.n_features_in_) if searched else self._fixed_metric()
+        if _is(self.metric, "learned") and len(support) > 1:
+            metric[support] = propose_metric(spanned)
+        elif searched and sized and shuffled and settings.domain is None and len(support) > 1:
+            metric[support] = propose_metric(spanned, total_gain=_PROMISING)
+        return Choices(
+            lams,
+            _grids(spanned, settings, _is(self.cv, "blocks")) if sized else [settings.grid],
+            metric,
+            proposed=searched and bool((metric != 1).any()),
+            tension=self.tension is None and _is(self.cv, "blocks"),
+            whole_curve=not auto_grid,
+        )
 
     def _checked_lams(self) -> Floats | int | None:
         if self.lams is None or isinstance(self.lams, Integral):
@@ -160,19 +186,20 @@ class HTVRegressorCV(HTVEstimator):
             raise ValueError("lams is empty; pass at least one value, or None.")
         return np.unique(values)
 
-    def _scores(
-        self,
-        rows: Sample,
-        folds: list[Fold],
-        settings: Settings,
-        metric: Floats,
-        lams: Floats,
-    ) -> Floats:
-        loosest = _SQUARED_FOLD_TOL if isinstance(settings.loss, Squared) else _FOLD_TOL
-        tol = max(as_nonnegative(self.tol, "tol", strict=True), loosest)
-        shared = settings, metric, lams, self.solver, tol, self.lams is None
-        tasks = [(rows.take(train), rows.take(test), *shared) for train, test in folds]
-        label = "folds, " + ("vertices on the data" if settings.grid is None else "grid")
-        done = run_pass(label, validation_losses, tasks, self.n_jobs, self.progress)
-        reached = min(map(len, done))
-        return np.array([curve[:reached] for curve in done])
+
+def _grids(sample: Sample, settings: Settings, blocks: bool) -> list[Grid]:
+    if not sample.X.shape[1]:
+        return [None]
+    mean, deviation = moments(sample.X, sample.weights)
+    n_points = seen = len(distinct_rows((sample.X - mean) / deviation)[0])
+    if blocks and n_points > _FEW_PLACES:  # they cannot see the detail within a cluster
+        seen = max(distinct_places(sample.X), _FEW_PLACES)
+    grids: list[Grid] = list(grid_sizes(seen, sample.X.shape[1]))
+    if settings.domain is not None:  # which has no vertices on the data
+        return [size for size in grids if size and size >= _FEWEST_IN_A_DOMAIN] or [None]
+    return grids if seen == n_points else [size for size in grids if size]
+
+
+def _is(parameter: object, name: str) -> bool:
+    """Whether a parameter, which may be an array, is this word."""
+    return isinstance(parameter, str) and parameter == name

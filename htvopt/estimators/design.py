@@ -150,7 +150,7 @@ class Design:
         self, H: Sparse | None, group: Indices, y: Floats, weights: Floats
     ) -> tuple[Sparse | None, Floats, Floats]:
         """H, y and weights, given the H of the distinct points and each row's point."""
-        if type(self.settings.loss).__name__ == "Squared":  # noqa: E501  # only this loss lets equal rows be averaged
+        if type(self.settings.loss).__name__ == "Squared":  # only this loss lets equal rows be averaged
             totals = np.bincount(group, weights).astype(float)
             means = np.bincount(group, weights * y) / totals
             return (

@@ -17,15 +17,18 @@ _MOST_POINTS = 100_000
 _MOST_QUERIES = 10_000
 
 
-def propose_metric(sample: Sample, widest: float = 300.0, gain: float = 0.002) -> Floats:
+def propose_metric(
+    sample: Sample, widest: float = 300.0, gain: float = 0.002, total_gain: float = 0.0
+) -> Floats:
     """Factors with geometric mean 1, by a coordinate search on the stand-in's error.
 
     No two factors differ by more than `widest`, and each move saves the share `gain` of the error.
+    All factors are 1 unless the moves together save the share `total_gain`.
     """
     judge = _StandIn(sample)
     dim = sample.X.shape[1]
     factors = np.ones(dim)
-    error = judge(factors)
+    error = standard = judge(factors)
     for step in _STEPS:
         improved = True
         while improved:
@@ -35,6 +38,8 @@ def propose_metric(sample: Sample, widest: float = 300.0, gain: float = 0.002) -
             improved = min(errors, default=error) < (1 - gain) * error
             if improved:
                 factors, error = moves[int(np.argmin(errors))], min(errors)
+    if error > (1 - total_gain) * standard:
+        return np.ones(dim)
     return factors / np.exp(np.log(factors).mean())
 
 

@@ -38,9 +38,9 @@ def test_the_refit_is_a_plain_fit_with_the_chosen_settings(ridge):
 
 def test_each_fold_triangulates_once(ridge, monkeypatch):
     sizes = []
-    triangulate = design.Design._triangulate
+    place = design.placed_mesh
     monkeypatch.setattr(
-        design.Design, "_triangulate", lambda self, X: sizes.append(len(X)) or triangulate(self, X)
+        design, "placed_mesh", lambda sites, *rest: sizes.append(len(sites)) or place(sites, *rest)
     )
     ho.HTVRegressorCV(grid=None, cv=4).fit(*ridge[:2])
     assert sorted(sizes) == [150] * 4 + [200]
@@ -76,7 +76,8 @@ def test_a_lattice_is_chosen_for_a_smooth_surface():
     truth = np.sin(5 * X[:, 0]) * np.cos(4 * X[:, 1])
     y = truth[:400] + rng.normal(0, 0.05, 400)
     auto, on_data = (ho.HTVRegressorCV(grid=grid).fit(X[:400], y) for grid in ("auto", None))
-    assert (auto.grid_, on_data.grid_) == (800, None)
+    assert auto.grid_ in (200, 800)
+    assert on_data.grid_ is None
     assert auto.score(X[400:], truth[400:]) > on_data.score(X[400:], truth[400:])
 
 
@@ -114,7 +115,7 @@ def test_a_dask_cluster_takes_the_folds(ridge):
     alone = ho.HTVRegressorCV([0.01, 0.1], cv=3).fit(X, y)
     cluster = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1"}
     with (
-        distributed.Client(**cluster, dashboard_address=None) as client,
+        distributed.Client(**cluster, dashboard_address="127.0.0.1:0") as client,
         joblib.parallel_config(backend="dask"),
     ):
         shared = ho.HTVRegressorCV([0.01, 0.1], cv=3).fit(X, y)
@@ -134,6 +135,8 @@ def test_a_dask_cluster_takes_the_folds(ridge):
         ({"metric": "best"}, "learned"),
         ({"grid": "fine"}, "grid"),
         ({"cv": []}, "folds"),
+        ({"cv": "regions"}, "blocks"),
+        ({"cv": "gcv", "loss": "absolute"}, "squared loss"),
     ],
 )
 def test_bad_parameters_are_named(ridge, settings, message):

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy.signal import lfilter
+
+import htvopt as ho
+from htvopt.estimators.blocks import block_folds, is_clustered
+
+
+@pytest.fixture
+def clusters():
+    """Thirty tight clusters of ten rows, each with an offset of its own from a plane."""
+    rng = np.random.default_rng(0)
+    label = np.repeat(np.arange(30), 10)
+    X = rng.random((30, 2))[label] + rng.normal(0, 0.003, (300, 2))
+    return X, X[:, 0] + rng.normal(0, 0.3, 30)[label] + rng.normal(0, 0.03, 300), label
+
+
+def test_a_cluster_is_held_out_whole(clusters):
+    X, _, label = clusters
+    fold = block_folds(X * [1, 1e6], 5)
+    assert len(set(zip(label, fold, strict=True))) == 30
+    assert len(set(fold)) == 5
+
+
+def test_blocks_of_a_series_are_long_stretches_in_even_folds():
+    fold = block_folds(np.arange(900.0)[:, None], 5)
+    assert np.count_nonzero(np.diff(fold)) < 30
+    assert np.ptp(np.bincount(fold)) < 40
+
+
+def test_blocks_need_two_places():
+    with pytest.raises(ValueError, match="two places"):
+        ho.HTVRegressorCV(cv="blocks").fit(np.ones((9, 2)), np.arange(9))
+
+
+def test_only_clumps_and_tracks_count_as_clustered(clusters):
+    rng = np.random.default_rng(0)
+    tracks = np.column_stack([rng.random(3000), rng.integers(8, size=3000)])
+    lattice = np.indices((12, 12)).reshape(2, -1).T.repeat(3, axis=0) * 1.0
+    assert is_clustered(clusters[0])
+    assert is_clustered(tracks)
+    for X in (
+        lattice,
+        rng.random((500, 2)),
+        rng.normal(size=(500, 3)),
+        rng.lognormal(size=(500, 2)),
+    ):
+        assert not is_clustered(X)
+
+
+@pytest.mark.filterwarnings("ignore:Where there are no data")
+@pytest.mark.parametrize("cv", [5, "gcv"])
+def test_flattering_scores_get_a_notice(clusters, cv):
+    X, y, _ = clusters
+    assert "cv='blocks'" in ho.HTVRegressorCV(cv=cv, grid=None).fit(X, y).cv_notice_
+
+
+def test_clusters_alone_get_no_notice(clusters):
+    X = clusters[0]
+    y = X[:, 0] + np.random.default_rng(1).normal(0, 0.1, len(X))
+    assert ho.HTVRegressorCV().fit(X, y).cv_notice_ is None
+
+
+def test_blocks_report_the_error_at_a_new_cluster(clusters):
+    model = ho.HTVRegressorCV(cv="blocks").fit(*clusters[:2])
+    assert np.sqrt(2 * model.cv_scores_.mean(axis=0).min()) == pytest.approx(0.3, rel=0.3)
+    assert model.cv_notice_ is None
+
+
+def test_blocks_see_through_noise_that_lingers():
+    t = np.linspace(0, 1, 600)[:, None]
+    trend = 4 * np.abs(t[:, 0] - 0.4)
+    y = trend + lfilter([0.1], [1, -0.8], np.random.default_rng(0).normal(size=600))
+    blocks, shuffled = (ho.HTVRegressorCV(cv=cv).fit(t, y).score(t, trend) for cv in ("blocks", 5))
+    assert 1 - blocks < (1 - shuffled) / 3
+
+
+def test_blocks_choose_a_tension_that_a_plain_fit_reproduces():
+    """Hills that are narrower than the gaps: their slopes say nothing of what lies beyond."""
+    rng = np.random.default_rng(0)
+    X = rng.random((12, 1)).repeat(20, axis=0) + rng.normal(0, 0.005, (240, 1))
+    y = np.sin(60 * X[:, 0]) + rng.normal(0, 0.05, 240)
+    model = ho.HTVRegressorCV(cv="blocks").fit(X, y)
+    plain = ho.HTVRegressor(model.lam_, grid=model.grid_, tension=model.tension_).fit(X, y)
+    assert model.tension_ > 0
+    assert_array_equal(model.predict(X), plain.predict(X))
+    assert ho.HTVRegressorCV(cv="blocks", tension=0.25).fit(X, y).tension_ == 0.25
+
+
+def test_a_steep_plane_gets_no_tension():
+    rng = np.random.default_rng(0)
+    X = rng.random((150, 1))
+    assert ho.HTVRegressorCV(cv="blocks").fit(X, X[:, 0] + rng.normal(0, 0.01, 150)).tension_ == 0
