@@ -7,7 +7,7 @@ from htvopt import operators
 from htvopt._arrays import row_norms
 from htvopt.estimators.design import Design
 from htvopt.solvers import Solution
-from htvopt.solvers.normal_equations import NormalEquations
+from htvopt.solvers.linear.normal_equations import NormalEquations
 
 # The trace's error beside the rows falls with both, so many rows need few probes.
 _FEWEST_PROBES, _MOST_PROBES, _PROBED_ROWS = 4, 64, 30_000
