@@ -1,43 +1,55 @@
 """Rows of a text file: CSV, TSV or columns between blanks."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from itertools import islice
-from pathlib import Path
 
+from htvopt.io.tables.body import SAMPLE_ROWS, Row, is_comment
 from htvopt.io.tables.encoding import detect_encoding
-from htvopt.io.tables.layout import SAMPLE_ROWS, Row, is_comment
-from htvopt.io.tables.numbers import is_number
+from htvopt.io.tables.numbers import Kind, is_number, is_value, kind_of
 from htvopt.io.tables.options import TableError, TableOptions
+from htvopt.io.tables.source import Spelling
+from htvopt.io.tables.unpacking import Content
 
 _DELIMITERS = "\t;|, "  # from the least to the most likely to stand inside a cell
+_DIGIT = re.compile("[0-9]")
+_NUMBER = re.compile(r"(?<![\w.])[0-9][0-9.]*")
 _EXCEL_HINT = re.compile(r'"?sep=([^\w"])"?[,;\t]*\s*', re.IGNORECASE)
 
 
 class DelimitedFile:
-    """A text table. It is read anew on each pass, so its size does not matter."""
+    """A text table. It is read anew on each pass, so its size does not matter.
 
-    def __init__(self, path: Path, options: TableOptions, notes: list[str]) -> None:
-        if options.sheet is not None:
-            raise TableError(f"{path} is a text file and has no sheets; leave out --sheet.")
-        self._path = path
-        self.label = str(path)
-        self._encoding = options.encoding or detect_encoding(path, notes)
+    Attributes:
+        top: The first lines, as they are written.
+        names: Those of a Geo-EAS header, which `rows` passes over; otherwise None.
+    """
+
+    def __init__(self, content: Content, options: TableOptions, notes: list[str]) -> None:
+        self._content, self.label = content, content.label
+        self._encoding = options.encoding or detect_encoding(content, notes)
+        self._skipped = options.skip_rows
         with closing(self._lines()) as lines:
-            self._hint = _EXCEL_HINT.fullmatch(next(lines, ""))
-        stated = options.delimiter or (self._hint and self._hint[1])
+            self.top = list(islice(lines, self._skipped + SAMPLE_ROWS))
+        hint = _EXCEL_HINT.fullmatch(self.top[0])
+        self._skipped = max(self._skipped, hint is not None)
+        self.names = _geo_eas_names(self.top[self._skipped :]) if not options.header_row else None
+        if self.names:
+            self._skipped += 2 + len(self.names)
+        stated = options.delimiter or (hint and hint[1])
         self.delimiter: str = stated or self._detect_delimiter()
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self, spell: Spelling = repr) -> Iterator[Row]:
         """Every row but blank lines, numbered by the line on which it starts."""
         return self._split(self.delimiter)
 
     def _lines(self) -> Generator[str, None, None]:
         try:
-            with self._path.open(encoding=self._encoding, newline="") as file:
+            with io.TextIOWrapper(self._content.open(), self._encoding, newline="") as file:
                 yield file.readline().lstrip("\ufeff")
                 yield from file
         except UnicodeError:
@@ -52,7 +64,7 @@ class DelimitedFile:
 
         def cleaned_lines() -> Iterator[str]:
             nonlocal line
-            for line in self._lines():
+            for line in islice(self._lines(), self._skipped, None):
                 line = line.replace("\0", " ")  # the padding of fixed-width exports
                 if delimiter == " ":
                     line = line.replace("\t", " ").strip() + "\n"
@@ -62,20 +74,22 @@ class DelimitedFile:
         reader = csv.reader(
             cleaned_lines(), delimiter=delimiter, skipinitialspace=True, strict=True
         )
-        row = 1
+        row = first = self._skipped + 1
         while True:
             try:
                 for cells in reader:
-                    if (len(cells) > 1 or line.strip()) and not (row == 1 and self._hint):
+                    if len(cells) > 1 or line.strip():
                         yield row, cells
-                    row = reader.line_num + 1
+                    row = first + reader.line_num
                 return
             except csv.Error:
-                cells = _split_leniently(line, delimiter) if reader.line_num == row else []
+                is_one_line = first + reader.line_num == row + 1
+                cells = _split_leniently(line, delimiter) if is_one_line else []
                 if not cells:
                     raise TableError(
                         f"{self.label}, row {row}: a quote is never closed, or a cell is longer "
-                        f"than {csv.field_size_limit():,} characters. Mend the row."
+                        f"than {csv.field_size_limit():,} characters. Mend the row, or pass over "
+                        "a title with --skip-rows."
                     ) from None
                 yield row, cells
                 row += 1
@@ -94,16 +108,19 @@ class DelimitedFile:
         with_header = []
         for rank, delimiter in enumerate(_DELIMITERS):
             sample = self._sample(delimiter)
-            body = sample[len(sample) // 2 :]  # clear of titles
+            body = [cells for cells in sample if _DIGIT.search("".join(cells))] or sample
+            body = body[len(body) // 2 :]  # clear of titles and footers
             widths = Counter(map(len, body))
             width = max(widths, key=lambda width: (widths[width], width), default=1)
+            if width == 1 and body and all(kind_of(cells[0]) is Kind.DATE for cells in body):
+                return delimiter  # a lone column of dates, whatever blanks and commas they hold
             # Tabs and semicolons that set numbers apart outrank the blanks in text cells.
             if width == 1 or (delimiter == " " and any(map(number_lengths.get, "\t;|"))):
                 continue
-            number_lengths[delimiter] = sum(len(c) for cells in body for c in cells if is_number(c))
+            number_lengths[delimiter] = sum(len(c) for cells in body for c in cells if is_value(c))
             if number_lengths[delimiter] and any(
                 len(cells) == width
-                and not any(map(is_number, cells))
+                and not any(is_number(cell) or _DIGIT.match(cell.lstrip("+-")) for cell in cells)
                 and not set(_DELIMITERS[:rank]) & set("".join(cells))
                 for cells in sample
             ):
@@ -117,6 +134,24 @@ class DelimitedFile:
             f"{self.label}: the header seems to be split by {with_header[0]!r} and the numbers "
             f"by {best!r}. Pass --delimiter."
         )
+
+
+def _geo_eas_names(lines: list[str]) -> list[str] | None:
+    """The names in a Geo-EAS (GSLIB) header: a title, a count, and a line for each column."""
+    count = re.match(r"\s*([0-9]{1,3})(?![^\s,])", lines[1]) if len(lines) > 1 else None
+    if count is None:
+        return None
+    width = int(count[1])
+    names = [line.split() for line in lines[2 : 2 + width]]
+    data = next((line for line in lines[2 + width :] if _DIGIT.search(line)), "")
+    is_as_wide = width in (len(data.split()), len(data.split(",")))
+    # A name may hold one number, as "Layer 2" does. A row of data that has a label holds more.
+    are_names = all(
+        n and not is_value(n[0]) and len(_NUMBER.findall(" ".join(n))) < 2 for n in names
+    )
+    if are_names and is_as_wide and width > 1:
+        return [" ".join(name).rstrip(",") for name in names]
+    return None
 
 
 def _split_leniently(line: str, delimiter: str) -> list[str]:

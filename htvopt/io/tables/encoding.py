@@ -1,13 +1,12 @@
 """Which encoding a text file is in."""
 
 import codecs
+import io
 import re
 from itertools import islice
-from pathlib import Path
-
-from charset_normalizer import from_bytes
 
 from htvopt.io.tables.options import TableError
+from htvopt.io.tables.unpacking import Content
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -22,10 +21,9 @@ _CONTROL_BYTE = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _NON_LATIN_WORD = re.compile(rb"[\x80-\xff]{3}")
 
 
-def detect_encoding(path: Path, notes: list[str]) -> str:
+def detect_encoding(content: Content, notes: list[str]) -> str:
     """The file's encoding. A code page can only be guessed, which is added to `notes`."""
-    with path.open("rb") as file:
-        head = file.read(4096)
+    head, label = content.head(), content.label
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -33,10 +31,10 @@ def detect_encoding(path: Path, notes: list[str]) -> str:
         if head[high::2].count(0) > len(head) / 4 > 10 * head[low::2].count(0):
             return encoding
     if len(_CONTROL_BYTE.findall(head)) > len(head) / 50 or head.count(0) > len(head) / 3:
-        raise TableError(f"{path} is a binary file, not a table. Save it as CSV or .xlsx.")
+        raise TableError(f"{label} is a binary file, not a table. Save it as CSV or .xlsx.")
 
     # Latin-1 maps bytes to characters one to one, and text mode knows every kind of line end.
-    with path.open(encoding="latin-1") as file:
+    with io.TextIOWrapper(content.open(), "latin-1") as file:
         lines = (
             (n, line.encode("latin-1")) for n, line in enumerate(file, 1) if not line.isascii()
         )
@@ -52,11 +50,11 @@ def detect_encoding(path: Path, notes: list[str]) -> str:
         sample = line + b"".join(later for _, later in islice(lines, 200))
     if utf8_lines > 1 or _is_mostly_utf8(sample):
         raise TableError(
-            f"{path}, row {row}: this row is not UTF-8, though other text in the file is. "
+            f"{label}, row {row}: this row is not UTF-8, though other text in the file is. "
             "Save the file again as UTF-8, or pass --encoding (cp1252, for example)."
         )
     encoding = _guess_code_page(sample)
-    notes.append(f"{path} is not UTF-8; read as {encoding}. If text looks wrong, pass --encoding.")
+    notes.append(f"{label} is not UTF-8; read as {encoding}. If text is wrong, pass --encoding.")
     return encoding
 
 
@@ -70,5 +68,7 @@ def _guess_code_page(sample: bytes) -> str:
     # A few accents are too little for statistics, and Western European is then the best bet.
     if not _NON_LATIN_WORD.search(sample) and "\ufffd" not in sample.decode("cp1252", "replace"):
         return "cp1252"
+    from charset_normalizer import from_bytes  # slow to import, and seldom needed
+
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "latin-1"

@@ -1,173 +1,233 @@
 """Where the header and the data are among a file's first rows."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import zip_longest
-from statistics import mode
+from collections.abc import Sequence
 
-from htvopt.io.tables.numbers import Kind, is_number, is_numeric, kind_of
+from htvopt.io.tables import vocabulary
+from htvopt.io.tables.body import COMMENT_MARK, Row, extent, find_body, is_comment
+from htvopt.io.tables.numbers import is_number
 from htvopt.io.tables.options import TableError
 
-Row = tuple[int, list[str]]
-"""A row's number in the file, from 1, and its cells."""
-
-SAMPLE_ROWS = 500
-
-# Spreadsheet errors such as #N/A and #DIV/0! are cells, not comments.
-_COMMENT_MARK = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])#*|%+(?!\S)|//)\s*")
+_LONGEST_QUOTE = 60
 
 
-@dataclass(frozen=True)
 class Layout:
-    header: list[str] | None
-    first_row: int
-    """The data begin on this row or after it."""
-    width: int
-    padded_width: int
-    """More than `width` where data rows end in delimiters that the header lacks."""
+    """A table laid out from its first rows. Whatever is passed over is added to `notes`.
 
-    def data_rows(self, rows: Iterable[Row], label: str) -> Iterator[Row]:
-        """The rows of data, each with `width` cells."""
-        first_row, width = self.first_row, self.width
-        named = _extent(self.header) if self.header else width
-        for row in rows:
-            number, cells = row
-            if number < first_row:
-                continue
-            if len(cells) == width:
-                yield row
-            elif not _extent(cells) or (
-                named <= len(cells) <= self.padded_width and _extent(cells) <= width
-            ):
-                yield number, (cells + [""] * width)[:width]
-            elif not is_comment(cells):
-                raise TableError(
-                    f"{label}, row {number}: expected {width} cells, found {len(cells)}. "
-                    "Mend the row (quote cells that hold the delimiter, mark gaps with NA), "
-                    "or check --delimiter and --header-row."
-                )
+    Args:
+        sample: The first rows.
+        header_row: As in `TableOptions`.
+        lines: The first lines of a text file, whose spacing may set names apart.
 
+    Attributes:
+        body: What the rows of data look like.
+        header: The names of the columns, or None.
+        first_row: The data begin on this row or after it.
+    """
 
-def is_comment(cells: list[str]) -> bool:
-    """Whether a row starts with a comment mark, other than a label like #12 before numbers."""
-    mark = _COMMENT_MARK.match(cells[0])
-    if mark is None:
-        return False
-    is_label = mark[0] == "#" and cells[0] != "#" and any(map(is_number, cells[1:]))
-    return not is_label or not cells[0][1:].isalnum()
+    def __init__(
+        self,
+        sample: list[Row],
+        header_row: int | None,
+        delimiter: str | None,
+        lines: Sequence[str],
+        label: str,
+    ) -> None:
+        self._delimiter, self._lines, self._label = delimiter, lines, label
+        self.notes: list[str] = []
+        filled = [row for row in sample if extent(row[1])]
+        if not filled:
+            raise TableError(f"{label} is empty.")
+        uncommented = [row for row in filled if not is_comment(row[1])] or filled
+        self.body, fullest = find_body(uncommented)
+        self._above = dict(row for row in filled if row[0] < fullest[0])
 
-
-def find_layout(
-    sample: list[Row], header_row: int | None, delimiter: str | None, label: str, notes: list[str]
-) -> Layout:
-    """Lay out a table from its first rows. Whatever is passed over is added to `notes`."""
-    filled = [row for row in sample if _extent(row[1])]
-    if not filled:
-        raise TableError(f"{label} is empty.")
-    uncommented = [row for row in filled if not is_comment(row[1])] or filled
-    body = _Body(uncommented[len(uncommented) // 2 :])  # clear of titles
-    if not body.numeric:
-        body = _Body(uncommented)
-    # Titles and the header lie above the first row that is as full of numbers as any.
-    fullest = max(uncommented, key=lambda row: body.numbers(row[1]) * (len(row[1]) >= body.width))
-    above = [row for row in filled if row[0] < fullest[0]]
-
-    header: Row | None
-    if header_row is None:
-        header = _find_header(above, fullest, body, delimiter, label)
-    elif header_row:
-        header = next((row for row in filled if row[0] == header_row), None)
-        if header is None:
-            raise TableError(f"{label}: row {header_row} has no column names; check --header-row.")
-    else:
-        header = None
-
-    if header is None:
-        data = (n for n, cells in sample if len(cells) >= body.width and body.could_hold(cells))
-        first_row = min(next(data, fullest[0]), fullest[0])
-        layout = Layout(None, first_row, body.width, body.width)
         if header_row is None:
-            notes.append(f"{label} has no header; if row {first_row} is one, pass --header-row.")
-    else:
-        first_row = header[0] + 1
-        if header_row and body.is_units(dict(above).get(first_row, [])):
-            notes.append(f"{label}: skipped row {first_row}, taken to hold units.")
-            first_row += 1
-        names = [" ".join(name.split()) for name in _without_comment_mark(header[1], body.width)]
-        layout = Layout(names, first_row, len(names), max(len(names), body.width))
-    top = header[0] if header else first_row
-    if titles := sum(number < top for number, _ in filled):
-        notes.append(f"{label}: the table starts on row {top}; skipped {titles} row(s) above it.")
-    return layout
+            top = self._find_header(fullest)
+        elif header_row and header_row not in dict(filled):
+            raise TableError(f"{label}: row {header_row} has no column names; check --header-row.")
+        else:
+            top = header_row or None
 
+        self.header: list[str] | None = None
+        if top is None:
+            top = self.first_row = self._first_of_data(sample, fullest[0])
+        else:
+            self.header = [" ".join(name.split()) for name in self._names(top, dict(filled)[top])]
+            self.first_row = self._below_units(top)
+        if titles := [cells for number, cells in filled if number < top]:
+            self.notes.append(
+                f"{label}: the table starts on row {top}; skipped {len(titles)} row(s) above it, "
+                f"down to {self._quote(titles[-1])}."
+            )
 
-class _Body:
-    """What the rows of data look like, to tell other rows from them."""
-
-    def __init__(self, sample: list[Row]) -> None:
-        rows = [cells for _, cells in sample]
-        self.width = mode(map(len, rows))
-        kinds = [Counter(map(kind_of, column)) for column in zip_longest(*rows, fillvalue="")]
-        self.numeric = [index for index, column in enumerate(kinds) if is_numeric(column)]
-        self.fractional = all(not kinds[index][Kind.WHOLE] for index in self.numeric)
-
-    def _over_numbers(self, cells: list[str]) -> list[str]:
-        return [cells[index] for index in self.numeric if index < len(cells)]
-
-    def numbers(self, cells: list[str]) -> int:
-        return sum(map(is_number, self._over_numbers(cells)))
-
-    def words(self, cells: list[str]) -> int:
-        return sum(kind_of(cell) is Kind.TEXT for cell in self._over_numbers(cells))
-
-    def could_hold(self, cells: list[str]) -> bool:
-        return not is_comment(cells) and (self.numbers(cells) > 0 or not self.words(cells))
-
-    def is_units(self, cells: list[str]) -> bool:
-        return self.words(cells) > 0 and not any(map(is_number, cells)) and not is_comment(cells)
-
-
-def _find_header(
-    above: list[Row], fullest: Row, body: _Body, delimiter: str | None, label: str
-) -> Row | None:
-    """The row with most words over the numeric columns; the lowest of those that tie."""
-
-    def unsure(row: int, reason: str) -> TableError:
-        return TableError(
-            f"{label}, row {row}: {reason}. Pass --header-row with the row of the column names, "
-            "or --header-row 0 if there is none."
-        )
-
-    if not body.numeric:
-        return fullest
-    candidates = [row for row in above if body.words(row[1]) and not is_comment(row[1])]
-    if not candidates:
-        if above and is_comment(above[-1][1]):  # as numpy.savetxt writes a header
-            names = _without_comment_mark(above[-1][1], body.width)
-            if len(names) == body.width and body.words(names) > body.numbers(names):
-                return above[-1]
-        if body.fractional and _is_count_from_zero(fullest[1]):
-            raise unsure(fullest[0], "0, 1, ... could be column names or data")
+    def _find_header(self, fullest: Row) -> int | None:
+        body = self.body
+        if not body.valued:
+            return fullest[0]
+        rows = {
+            n: self._names(n, cells) for n, cells in self._above.items() if not is_comment(cells)
+        }
+        wordy = {n: names for n, names in rows.items() if body.words(names)}
+        candidates = {n: names for n, names in wordy.items() if self._fits(names)}
+        comment = self._comment_header(max(wordy, default=0))
+        is_named = any(map(vocabulary.are_customary_names, candidates.values()))
+        if comment and (not candidates or (comment[1] and not is_named and self._delimiter == " ")):
+            if not comment[1]:
+                self._note_doubt(comment[0])
+            return comment[0]
+        if candidates:
+            return self._best(candidates)
+        if wordy:
+            self._check_is_title(*max(wordy.items()), fullest[0])
+        elif body.fractional and _is_count_from_zero(fullest[1]):
+            raise self._unsure(fullest[0], "0, 1, ... could be column names or data")
         return None
 
-    def score(row: Row) -> tuple[int, bool]:
-        return body.words(row[1]), len(row[1]) == body.width
+    def _best(self, candidates: dict[int, list[str]]) -> int:
+        """The row with most words over the columns of values; the lowest of those that tie."""
+        body = self.body
 
-    row, cells = header = max(reversed(candidates), key=score)
-    if len(cells) == 1 < body.width and (delimiter, body.width) != (",", 2):
-        return None  # a title over bare numbers; "x" over "1,5" could be a decimal comma
-    if body.numbers(cells) >= body.words(cells):
-        raise unsure(row, "this could be a header, or data with a cell that is not a number")
-    adjoining = dict(above)
-    if body.is_units(adjoining.get(row + 1, [])):
-        raise unsure(row, f"both this row and row {row + 1} could be the header")
-    for rival in reversed(candidates):  # only an empty row marks one off as a title
-        is_tied = rival[0] < row and score(rival) == score(header)
-        if is_tied and all(number in adjoining for number in range(rival[0], row)):
-            raise unsure(rival[0], f"both this row and row {row} could be the header")
-    return header
+        def score(row: int) -> tuple[int, bool]:
+            return body.words(candidates[row]), len(candidates[row]) == body.width
+
+        def likeness(row: int) -> int:
+            cells = candidates[row]
+            is_customary = vocabulary.are_customary_names(cells) and not vocabulary.are_units(cells)
+            return is_customary - vocabulary.is_prose(cells)
+
+        row = max(reversed(candidates), key=score)
+        while row - 1 in candidates and vocabulary.are_units(candidates[row]):
+            is_weaker = score(row - 1)[0] < score(row)[0] or likeness(row - 1) < 0
+            if is_weaker and not vocabulary.are_units(candidates[row - 1]):
+                break
+            row -= 1
+        names = candidates[row]
+        if body.values(names) >= body.words(names):
+            raise self._unsure(row, "this could be a header, or data with a cell that is no number")
+        below = candidates.get(row + 1, [])
+        if body.is_all_words(below) and not vocabulary.are_units(below):
+            if likeness(row + 1) <= likeness(row):
+                raise self._unsure(row, f"both this row and row {row + 1} could be the header")
+            row, names = row + 1, below
+        for rival in reversed(candidates):
+            is_tied = (
+                rival < row and score(rival) == score(row) and likeness(rival) >= likeness(row)
+            )
+            if is_tied and all(n in self._above for n in range(rival, row)):  # no empty row between
+                raise self._unsure(rival, f"both this row and row {row} could be the header")
+        is_sparse = body.words(names) < len(body.numeric) - 1
+        if likeness(row) < (self._delimiter == " " or is_sparse):
+            self._note_doubt(row)
+        return row
+
+    def _comment_header(self, below: int) -> tuple[int, bool] | None:
+        """The comment that names the columns, and whether its words leave no doubt of that."""
+        body = self.body
+        comments = {
+            n: self._names(n, cells)
+            for n, cells in self._above.items()
+            if n > below and is_comment(cells) and not cells[0].lstrip().startswith(">")
+        }
+        last = max(comments, default=0)
+        if last - 1 in comments and vocabulary.are_units(comments[last]):
+            last -= 1
+        for row, names in reversed(comments.items()):
+            if row > last or body.words(names) <= body.values(names) or "://" in "".join(names):
+                continue
+            if vocabulary.are_customary_names(names) and len(names) > 1 and self._fits(names):
+                return row, True
+            is_as_wide = len(names) == body.width or vocabulary.names_remarks(names[-1])
+            if is_as_wide and self._fits(names) and (row == last or self._delimiter != " "):
+                return row, False
+        return None
+
+    def _check_is_title(self, row: int, cells: list[str], first_row: int) -> None:
+        """Refuse a row of another width than the data that could be names, or data."""
+        body, count = self.body, extent(cells)
+        if body.values(cells) >= body.words(cells) and is_number(cells[0]):
+            raise self._unsure(row, "this could be a title, or data with a cell that is no number")
+        has_decimal_commas = (
+            self._delimiter == "," and body.whole and count < body.width <= 2 * count
+        )
+        if has_decimal_commas or (count > 1 and vocabulary.are_customary_names(cells)):
+            raise TableError(
+                f"{self._label}, row {first_row}: expected {count} cells, found {body.width}, so "
+                f"the names in row {row} do not fit the data. Mend that row, check --delimiter, "
+                f"or pass --skip-rows {row}, with --names if you wish."
+            )
+
+    def _names(self, row: int, cells: list[str]) -> list[str]:
+        """A row's cells, grouped and placed as one name for each column if that can be done."""
+        body = self.body
+        # A "#" by itself may name a column of row numbers.
+        could_be_name = body.starts_with_labels or self._delimiter != " "
+        cells = _without_comment_mark(cells, body.width if could_be_name else body.needed)
+        if len(cells) > body.width and self._delimiter == " ":
+            line = self._lines[row - 1] if row <= len(self._lines) else ""
+            groupings = (
+                vocabulary.with_units_attached(cells, bare=False),
+                re.split(r"\s{2,}|\t", line.strip().lstrip("#%/").strip()),
+                vocabulary.with_units_attached(cells, bare=not vocabulary.is_prose(cells)),
+            )
+            cells = next((names for names in groupings if len(names) == body.width), cells)
+        if len(cells) == body.width - 1 == body.widest - 1 and not vocabulary.is_prose(cells):
+            for column in body.dates:
+                if column + 1 in body.clocks and self._delimiter == " ":
+                    return [*cells[: column + 1], "", *cells[column + 1 :]]
+            is_quoted = '"' in "".join(self._lines[row - 1 : row])
+            is_last_needed = body.valued[-1:] == [len(cells)] and len(cells) > 1
+            is_names = is_quoted or vocabulary.are_customary_names(cells)
+            if body.starts_with_labels and is_last_needed and is_names:
+                return ["", *cells]  # R gives its row labels no name
+        return cells
+
+    def _fits(self, names: list[str]) -> bool:
+        """Whether the names could be those of the columns, in order."""
+        body, count = self.body, extent(names)
+        if count == 1 and len(body.numeric) > 2:
+            return False
+        if len(names) < body.width:
+            return body.needed <= len(names)
+        spare = names[body.width : count]
+        return count <= body.widest or all(map(vocabulary.names_remarks, spare))
+
+    def _below_units(self, header: int) -> int:
+        """The row after the header and its units. Recognised units may take several rows."""
+        row = header + 1
+        while (cells := self._above.get(row)) and self.body.is_all_words(cells):
+            if row > header + 1 and not vocabulary.are_units(cells):
+                break
+            self.notes.append(f"{self._label}: skipped row {row}, taken to hold units.")
+            row += 1
+        return row
+
+    def _first_of_data(self, sample: list[Row], fullest: int) -> int:
+        """Without a header: rows with gaps are data too, but not above a title."""
+        body, first = self.body, fullest
+        for number, cells in reversed([row for row in sample if row[0] < fullest]):
+            if is_comment(cells):
+                continue
+            if not (body.is_shaped_like(cells) and body.could_hold(cells)):
+                break
+            first = number
+        return first
+
+    def _note_doubt(self, row: int) -> None:
+        self.notes.append(
+            f"{self._label}: row {row}, {self._quote(self._above[row])}, is taken for the column names. "
+            f"If it is a title, pass --skip-rows {row}."
+        )
+
+    def _quote(self, cells: list[str]) -> str:
+        text = (self._delimiter or ",").join(cells[: extent(cells)])
+        return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+
+    def _unsure(self, row: int, reason: str) -> TableError:
+        return TableError(
+            f"{self._label}, row {row}: {reason}. Pass --header-row with the row of the column "
+            "names, or --header-row 0 if there is none; --skip-rows passes over titles."
+        )
 
 
 def _is_count_from_zero(cells: list[str]) -> bool:
@@ -177,14 +237,9 @@ def _is_count_from_zero(cells: list[str]) -> bool:
 
 
 def _without_comment_mark(cells: list[str], width: int) -> list[str]:
-    mark = _COMMENT_MARK.match(cells[0])
-    if mark is None:
+    mark = COMMENT_MARK.match(cells[0])
+    if mark is None or ">" in mark[0]:
         return cells
     if first := cells[0][mark.end() :]:
         return [first, *cells[1:]]
-    return cells[1:] if len(cells) > width else cells  # "#" may name a column of row numbers
-
-
-def _extent(cells: list[str]) -> int:
-    """The number of cells up to the last that is not blank."""
-    return max((count for count, cell in enumerate(cells, 1) if cell.strip()), default=0)
+    return cells[1:] if len(cells) > width else cells

@@ -6,9 +6,12 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from functools import lru_cache
 
+from htvopt.io.tables.dates import is_clock, is_date
 from htvopt.io.tables.options import TableOptions
 
-MISSING = frozenset({"", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none"})
+MISSING = frozenset(
+    {"", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none"}
+)
 OTHER_MARK = {".": ",", ",": "."}
 
 _MINUS = "\N{MINUS SIGN}"
@@ -54,10 +57,13 @@ POINT, COMMA = NumberFormat("."), NumberFormat(",")
 
 
 class Kind(Enum):
-    """What a cell tells about the decimal mark."""
+    """What a cell holds, and what it tells about the decimal mark."""
 
     MISSING = auto()
     TEXT = auto()
+    DATE = auto()  # 2024-01-31 10:30
+    CLOCK = auto()  # 10:30
+    STORED = auto()  # a number of a binary file
     WHOLE = auto()  # 12
     POINT = auto()  # 1.5 or 1,234,567
     COMMA = auto()  # 1,5 or 1.234.567
@@ -65,16 +71,23 @@ class Kind(Enum):
     EITHER_WITH_COMMA = auto()  # 1,234
 
 
+NO_NUMBERS = (Kind.TEXT, Kind.DATE, Kind.CLOCK)
 _PROOF_OF = {".": Kind.POINT, ",": Kind.COMMA}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
 
 
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind:
-    if cell.strip().lower() in MISSING:
+    if is_missing(cell):
         return Kind.MISSING
     with_point, with_comma = POINT.plain(cell), COMMA.plain(cell)
+    if with_point is None and with_comma is None:
+        return Kind.DATE if is_date(cell) else Kind.CLOCK if is_clock(cell) else Kind.TEXT
     if with_point is None:
-        return Kind.TEXT if with_comma is None else Kind.COMMA
+        return Kind.COMMA
     if with_comma is None:
         return Kind.POINT
     if with_point == with_comma:
@@ -84,6 +97,11 @@ def kind_of(cell: str) -> Kind:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
+    return kind_of(cell) not in (Kind.MISSING, *NO_NUMBERS)
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell is a number, a date or a time."""
     return kind_of(cell) not in (Kind.MISSING, Kind.TEXT)
 
 
@@ -100,8 +118,13 @@ def count_kinds(cells: Sequence[str]) -> Counter[Kind]:
 
 def is_numeric(column: Counter[Kind]) -> bool:
     """Whether at least half of the cells that are not missing are numbers."""
-    numbers = column.total() - column[Kind.MISSING] - column[Kind.TEXT]
-    return numbers >= max(1, column[Kind.TEXT])
+    others = sum(column[kind] for kind in NO_NUMBERS)
+    return column.total() - column[Kind.MISSING] - others >= max(1, others)
+
+
+def is_mostly(kind: Kind, column: Counter[Kind]) -> bool:
+    """Whether more than half of the cells that are not missing are of this kind."""
+    return 2 * column[kind] > column.total() - column[Kind.MISSING]
 
 
 def settle_format(

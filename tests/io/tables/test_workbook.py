@@ -1,13 +1,9 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from openpyxl import Workbook
 
 from htvopt.io.tables import TableError, TableOptions, open_table
-
-DATA = Path(__file__).parents[3] / "shared" / "data"
 
 
 @pytest.fixture
@@ -48,17 +44,27 @@ def test_stored_numbers_do_not_depend_on_how_text_cells_spell_theirs(save):
     assert_array_equal(table.values([0]), [[1.234], [2.5], [1234]])
 
 
-@pytest.mark.parametrize(("cell", "message"), [("=A2*2", "a formula"), (True, "not a number")])
+def test_a_stray_cell_does_not_fill_the_memory(tmp_path):
+    book = Workbook()
+    book.active["A1"], book.active["XFD1048576"] = 1, 2
+    book.save(tmp_path / "data.xlsx")
+    with pytest.raises(TableError, match="stray cells"):
+        open_table(tmp_path / "data.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [("=A2*2", "a formula"), (True, "not a number"), ("#DIV/0!", "not a number")],
+)
 def test_cells_that_are_no_numbers(save, cell, message):
     table = open_table(save(Data=[["x", "y"], [1, 2], [3, cell], [5, 6]]))
     with pytest.raises(TableError, match=f"sheet 'Data', row 3, column 'y': .* is {message}"):
         table.values(table.numeric_columns)
 
 
-@pytest.mark.skipif(not DATA.is_dir(), reason="needs the data sets in ../shared/data")
-def test_power_plant_workbook_equals_its_csv():
-    table = open_table(DATA / "power_plant.xlsx")
+def test_power_plant_workbook_equals_its_csv(shared_data):
+    table = open_table(shared_data("power_plant.xlsx"))
     assert table.names == ("AT", "V", "AP", "RH", "PE")
     assert "5 sheets" in table.notes[0]
-    expected = np.loadtxt(DATA / "power_plant.csv", delimiter=",", skiprows=1)
+    expected = np.loadtxt(shared_data("power_plant.csv"), delimiter=",", skiprows=1)
     assert_array_equal(table.values(table.numeric_columns), expected)

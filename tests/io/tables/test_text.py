@@ -6,23 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from htvopt.io.tables import TableError, TableOptions, open_table
+from htvopt.io.tables import TableError, open_table
 
 CLEAN = "x,y,z\n0.5,1200.25,3\n-1.25,1234567.5,4\n2.125,980,-5\n"
 VALUES = [[0.5, 1200.25, 3], [-1.25, 1234567.5, 4], [2.125, 980, -5]]
 BARE = CLEAN.removeprefix("x,y,z\n")
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 NAN = np.nan
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return open_table(path, TableOptions(**options))
-
-    return read
 
 
 def numbers(table):
@@ -62,6 +52,24 @@ SPELLINGS = {
     "trailing delimiters in data": "x,y,z\n" + BARE.replace("\n", ",\n"),
     "text": with_column(CLEAN, ",note", ',"a,b;\n""c"""', ',"Big" house', ",7"),
     "text with numbers": with_column(CLEAN, ",site name", *[",Route 6666666666666666666"] * 3),
+    "units": CLEAN.replace("z\n", "z\nm,deg C,mg/l\n"),
+    "units in brackets": CLEAN.replace("z\n", "z\n[ell],[rod],\n"),
+    "logger": '"TOA5","CR300"\n' + CLEAN.replace("z\n", 'z\n"mV","RN","kPa"\n"","Avg","Smp"\n'),
+    "commented units": "#" + CLEAN.replace("z\n", "z\n#m,m,s\n").replace(",", " "),
+    "geo-eas": "Boreholes, 1999\n3 1 1 3\nx\ny\nz\n" + BARE.replace(",", " "),
+    "title as wide": "Harbour survey March\n" + CLEAN.replace(",", " "),
+    "segments": CLEAN.replace(",", " ").replace("\n", "\n> line 7\n>\n"),
+    "segments below a comment": "# " + CLEAN.replace(",", "\t").replace("\n", "\n> -Z5\n"),
+    "survey lines": CLEAN.replace(",", " ").replace("4\n", "4\nLine 20\n"),
+    "row commented out": CLEAN + "# 1,2,3\n",
+    "footer": CLEAN + "Source: the harbour master\n\x1a",
+    "two files joined": CLEAN.replace("4\n", "4\nx,y,z\n"),
+    "a remark missing": with_column(CLEAN, ",note", ",a", "", ",b"),
+    "all remarks missing": CLEAN.replace("z", "z,notes"),
+    "a remark with a comma": with_column(CLEAN, ",note", ",a", ",tree, 2", ",b"),
+    "a remark unannounced": with_column(CLEAN, "", "", ",big tree", ""),
+    "row labels of R": '"x" "y" "z"\n'
+    + "".join(f'"{i}" {r}\n' for i, r in enumerate(BARE.split(), 1)).replace(",", " "),
     "row index": ",x,y,z\n" + "".join(f"{i},{r}\n" for i, r in enumerate(BARE.split())),
 }
 
@@ -73,7 +81,10 @@ def test_every_spelling_gives_the_same_numbers(read, content):
     assert_array_equal(numbers(table), VALUES)
 
 
-@pytest.mark.parametrize("title", ["", "Survey\n", "# exported in 2024 by us\n"])
+TITLES = ["", "Survey\n", "# exported in 2024 by us\n", "North side\n", "Survey of 12 May 2024\n"]
+
+
+@pytest.mark.parametrize("title", [*TITLES, "# see https://example.org/a here\n", "> a b\n"])
 @pytest.mark.parametrize("delimiter", [" ", " \t ", "\t", ",", ", "])
 def test_no_header(read, title, delimiter):
     table = read(title + BARE.replace(",", delimiter))
@@ -106,16 +117,58 @@ def test_small_tables(read, content, expected):
         ('x,y\n"1,234",5\n', "--decimal", {"decimal": "."}, [[1234, 5]]),
         ("x\ty\n1.234\t5\n980\t6\n", "--decimal", {"decimal": ","}, [[1234, 5], [980, 6]]),
         ("x\n1,5\n2,5\n", "--delimiter", {"delimiter": "semicolon"}, [[1.5], [2.5]]),
-        ("x,y\nm,s\n1,2\n", "--header-row", {"header_row": 1}, [[1, 2]]),
+        ("x,y\nfoo,baz\n1,2\n", "--header-row", {"header_row": 1}, [[1, 2]]),
         ("x,2020\n1,2\n3,4\n", "--header-row", {"header_row": 1}, [[1, 2], [3, 4]]),
         ("0,1\n0.5,2.5\n", "--header-row", {"header_row": 1}, [[0.5, 2.5]]),
-        ("North side\n1 2 3\n4 5 6\n", "--header-row", {"header_row": 0}, [[1, 2, 3], [4, 5, 6]]),
+        ("x y\n1 2 3\n4 5 6\n", "--skip-rows", {"skip_rows": 1}, [[1, 2, 3], [4, 5, 6]]),
+        ('"Open quote\nx,y\n1,2\n', "--skip-rows", {"skip_rows": 1}, [[1, 2]]),
+        ("x,y\n1,-\n2,3\n4,5\n", "--missing", {"missing": ["-"]}, [[1, NAN], [2, 3], [4, 5]]),
     ],
 )
 def test_an_ambiguity_names_the_flag_that_settles_it(read, content, flag, options, expected):
     with pytest.raises(TableError, match=flag):
         numbers(read(content))
     assert_array_equal(numbers(read(content, **options)), expected)
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        ("East (m) North (m) Depth [US ft]", ("East (m)", "North (m)", "Depth [US ft]")),
+        ("East m North m Depth ft", ("East m", "North m", "Depth ft")),
+        ("# Grid east  Grid north  Depth", ("Grid east", "Grid north", "Depth")),
+        ("Wells\n3\nEasting m\nNorthing m\nLayer 2", ("Easting m", "Northing m", "Layer 2")),
+    ],
+)
+def test_names_of_several_words_between_blanks(read, header, names):
+    table = read(f"{header}\n{BARE.replace(',', ' ')}")
+    assert table.names == names
+    assert_array_equal(numbers(table), VALUES)
+
+
+@pytest.mark.parametrize("title", ["Harbour survey March", "# from our survey"])
+def test_a_title_that_could_be_names_gets_a_note(read, title):
+    content = f"{title}\n{BARE.replace(',', ' ')}"
+    assert "--skip-rows 1" in read(content).notes[0]
+    assert not read(content, skip_rows=1).has_header
+
+
+def test_given_names_replace_those_of_the_file(read):
+    for content in (BARE, CLEAN):
+        table = read(content, names=["a", "b", "c"])
+        assert (table.names, table.has_names, table.notes) == (("a", "b", "c"), True, [])
+        assert_array_equal(numbers(table), VALUES)
+
+
+def test_a_row_that_lacks_a_number_spoils_only_the_columns_in_doubt(read):
+    table = read(CLEAN + "1,2\n")
+    assert_array_equal(table.values([0, 1])[-1], [1, 2])
+    assert "row 5 has fewer cells" in table.notes[0]
+
+
+def test_a_remark_is_kept_whole(read):
+    table = read("1 2 3\n4 5 6 big oak 2\n7 8 9\n")
+    assert next(table.chunks([0])).text[3] == ["", "big oak 2", ""]
 
 
 def test_the_last_row_settles_the_first_chunk(read):
@@ -155,8 +208,15 @@ def test_a_bad_cell_is_reported_with_its_place(read, cell):
         ("x,y\n", "no rows of data"),
         (bytes(range(256)), "binary"),
         (b"PK\x03\x04 cut short", "damaged"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \.xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "damaged"),
         (CLEAN + "1,2\n", "row 5: expected 3 cells, found 2"),
+        (CLEAN.replace(",", " ") + "1 2\n", "row 5: expected 3 cells, found 2"),
+        ("x,y,z,code\n1,2,3,a\n1,3,b\n1,2,3,c\n", "row 3: expected 4 cells, found 3"),
+        ("x,y,code\n1,2,a\n1,5,2,b\n1,2,c\n", "row 3: expected 3 cells, found 4"),
+        ("id x y\na 1 2\nb 7 1 2\nc 1 2\n", "row 3: expected 3 cells, found 4"),
+        ("id,x,y,z\n" + BARE, "names in row 1 do not fit"),
+        (CLEAN + ">100,2,3\n", "row 5, column 'x': '>100'"),
+        (CLEAN + "####,2,3\n", "row 5, column 'x': '####'"),
         (CLEAN + "1,5,2,\n", "row 5: expected 3 cells, found 4"),
         ("x,y\n1,5,2,5\n3,5,4,5\n", "row 2: expected 2 cells, found 4"),
         ('x,note\n1,"open\n2,b\n3,c\n', "row 2: a quote is never closed"),
@@ -168,7 +228,7 @@ def test_a_bad_cell_is_reported_with_its_place(read, cell):
 )
 def test_refusals(read, content, message):
     with pytest.raises(TableError, match=message):
-        read(content)
+        numbers(read(content))
 
 
 def test_paths_that_are_no_files(tmp_path):
@@ -189,6 +249,11 @@ def test_paths_that_are_no_files(tmp_path):
         {"decimal": ",", "thousands": ","},
         {"header_row": -1},
         {"header_row": 9},
+        {"skip_rows": 2, "header_row": 1},
+        {"names": ["a", "b"]},
+        {"names": ["a", "b", "a"]},
+        {"names": list("abcde")},
+        {"date_order": "dym"},
     ],
 )
 def test_a_bad_option_names_its_flag(read, options):

@@ -1,0 +1,42 @@
+"""Tell a file's format by its first bytes, and open it as a `Table`."""
+
+import os
+from pathlib import Path
+
+from htvopt.io.tables.delimited import DelimitedFile
+from htvopt.io.tables.options import TableError, TableOptions
+from htvopt.io.tables.parquet import PARQUET_SIGNATURE, Parquet
+from htvopt.io.tables.raster import Raster, raster_driver
+from htvopt.io.tables.rows import Rows
+from htvopt.io.tables.source import Source
+from htvopt.io.tables.table import Table
+from htvopt.io.tables.unpacking import Content, unpack
+from htvopt.io.tables.workbook import WORKBOOK_SIGNATURES, Sheet
+
+
+def open_table(path: str | os.PathLike[str], options: TableOptions | None = None) -> Table:
+    """Open a table of any format, told by its content and not its name; "-" is standard input."""
+    options = options or TableOptions()
+    notes: list[str] = []
+    try:
+        content = unpack(Path(path), options.max_bytes)
+        return Table(_source(content, options, notes), options, notes)
+    except OSError as error:
+        raise TableError(f"Cannot read {path}: {error.strerror or error}.") from None
+
+
+def _source(content: Content, options: TableOptions, notes: list[str]) -> Source:
+    head = content.head()
+    if head.startswith(WORKBOOK_SIGNATURES):
+        return Rows(Sheet(content, options, notes), options, notes)
+    if options.sheet is not None:
+        raise TableError(f"{content.label} is no workbook and has no sheets; leave out --sheet.")
+    driver = raster_driver(head)
+    if driver is None and not head.startswith(PARQUET_SIGNATURE):
+        return Rows(DelimitedFile(content, options, notes), options, notes)
+    if options.skip_rows or options.header_row is not None:
+        raise TableError(
+            f"{content.label} is a {'raster' if driver else 'Parquet file'}, which describes its "
+            "own layout; leave out --skip-rows and --header-row."
+        )
+    return Raster(content, driver, options, notes) if driver else Parquet(content)

@@ -1,0 +1,136 @@
+"""Archives, pipes, rasters and Parquet."""
+
+import gzip
+import io
+import os
+import sys
+import tarfile
+import threading
+import zipfile
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from htvopt.io.tables import TableError, open_table
+
+TEXT = b"x,y\n1,2\n3,4\n"
+CELLS = [[105, 215, 1.1], [125, 215, 3], [105, 205, 4], [115, 205, 5], [125, 205, 123456.789]]
+ESRI = "ncols 3\nnrows 2\nxllcorner 100\nyllcorner 200\ncellsize 10\nNODATA_value -9999\n"
+ESRI += "1.1 -9999 3\n4 5 123456.789\n"
+SURFER = "DSAA\n3 2\n105 125\n205 215\n1.1 123456.789\n4 5 123456.789\n1.1 1.70141e38 3\n"
+
+
+def zipped(**members):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def tarred():
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w:gz") as archive:
+        archive.addfile(tarfile.TarInfo("a.csv"))
+    return buffer.getvalue()
+
+
+def test_hidden_files_in_a_zip_do_not_count(read):
+    table = read(zipped(**{"a/": b"", "a/t.csv": TEXT, "__MACOSX/a/._t.csv": b"\0"}))
+    assert_array_equal(table.values([0, 1]), [[1, 2], [3, 4]])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (zipped(a=TEXT, b=TEXT), r"2 files \(a, b\)"),
+        (gzip.compress(TEXT)[:-6], "truncated"),
+        (gzip.compress(TEXT * 1000), "--max-bytes"),
+        (zipped(a=TEXT * 1000), "--max-bytes"),
+        (gzip.compress(gzip.compress(gzip.compress(TEXT))), "archives within"),
+    ],
+    ids=range(5),
+)
+def test_archives_that_are_refused(read, content, message):
+    with pytest.raises(TableError, match=message):
+        read(content, max_bytes=1000)
+
+
+def test_a_tar_archive_is_named(read):
+    with pytest.raises(TableError, match="tar archive"):
+        read(tarred())
+
+
+def test_standard_input_may_be_compressed(monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(TEXT))))
+    table = open_table("-")
+    assert table.label == "standard input"
+    assert_array_equal(table.values([0, 1]), [[1, 2], [3, 4]])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="named pipes")
+def test_a_named_pipe_is_read_once(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    threading.Thread(target=pipe.write_bytes, args=[TEXT], daemon=True).start()
+    assert_array_equal(open_table(pipe).values([0, 1]), [[1, 2], [3, 4]])
+
+
+@pytest.mark.parametrize("text", [ESRI, ESRI.upper().replace("\n", "\r\n"), SURFER])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_raster_is_the_centres_of_its_cells_with_data(read, text, pack):
+    pytest.importorskip("rasterio")
+    table = read(pack(text.encode()))
+    assert table.names == ("x", "y", "value")
+    assert_array_equal(table.values([0, 1, 2]), CELLS)
+
+
+def test_a_geotiff_is_scaled_and_its_markers_match_in_single_precision(read):
+    rasterio = pytest.importorskip("rasterio")
+
+    def tiff(values, scale):
+        place = rasterio.Affine(2, 0, 10, 0, -2, 20)
+        with rasterio.MemoryFile() as file:
+            with file.open("GTiff", 2, 1, 1, dtype=values.dtype, transform=place) as grid:
+                grid.write(values[None], 1)
+                grid.scales = [scale]
+            return file.read()
+
+    table = read(tiff(np.int16([4, 6]), 0.5))
+    assert_array_equal(table.values([0, 1, 2]), [[11, 19, 2], [13, 19, 3]])
+    table = read(tiff(np.float32([-99.99, 6]), 1), missing=["-99.99"])
+    assert_array_equal(table.values([2]), [[np.nan], [6]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [(ESRI.removesuffix("4 5 123456.789\n"), "damaged"), (ESRI.replace("3\n", "9999\n", 1), "max")],
+)
+def test_rasters_that_are_refused(read, text, message):
+    pytest.importorskip("rasterio")
+    with pytest.raises(TableError, match=message):
+        read(text, max_bytes=1000)
+
+
+def test_parquet_keeps_its_types(read):
+    pd = pytest.importorskip("pandas")
+    pytest.importorskip("pyarrow")
+    noon = datetime(2024, 1, 5, 12, tzinfo=timezone(timedelta(hours=2)))
+    frame = {"t": [noon, None], "d": [timedelta(hours=30), None], "s": ["a", None], "n": [7, 8]}
+    table = read(pd.DataFrame(frame, index=[5, 3]).assign(v=[0.1, None]).to_parquet())
+    meanings = [table.meaning(column) for column in range(5)]
+    assert meanings == ["date", "duration", "category", "number", "number"]
+    assert table.numeric_columns == (3, 4)
+    expected = [[noon.timestamp() * 1e6, 30 * 3.6e9, 0, 7, 0.1], [np.nan] * 3 + [8, np.nan]]
+    assert_array_equal(table.values(range(5), meanings), expected)
+
+
+@pytest.mark.parametrize(
+    ("content", "module", "extra"),
+    [(ESRI, "rasterio", "rasterio"), (b"PAR1\x15\x04", "pyarrow.parquet", "pyarrow")],
+)
+def test_an_absent_extra_gives_the_command_that_installs_it(
+    read, content, module, extra, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(TableError, match=f"pip install {extra}$"):
+        read(content)
