@@ -2,45 +2,48 @@
 
 from argparse import ArgumentParser, Namespace
 
-from htvopt.cli import flags, messages
+from htvopt.cli import flags, messages, values
 
 SUMMARY = "solve a table's problem with several solvers, and fail if they disagree"
 EXAMPLES = """\
   htvopt check survey.csv --target depth
-  htvopt check plant.xlsx --target PE --lam 0.1 --grid 300 --solvers interior_point,clarabel
+  htvopt check plant.xlsx --target PE --lam 0.1 --grid 300 --solvers admm,clarabel
 """
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     group = flags.add_problem(
-        parser, "the weight of the penalty, in standardised units (default: HTVRegressor's)"
+        parser, "the weight of the penalty, in standardised units (default: 0.01)"
     )
     group.add_argument(
         "--solvers",
         metavar="A,B",
-        type=flags.split_list,
+        type=values.split_list,
         help="solvers that must all converge (default: the native ones and some of CVXPY's)",
     )
-    flags.add_table(parser)
+    flags.add_reading(parser)
 
 
 def run(arguments: Namespace) -> int:
-    from htvopt.cli.training import given_parameters, read_training
+    from htvopt.cli.estimator import Recipe
+    from htvopt.cli.training import read_training
     from htvopt.estimators import HTVRegressor
-    from htvopt.estimators.design import Design
     from htvopt.problem import crosscheck
 
-    data = read_training(arguments)
-    model = HTVRegressor(**given_parameters(arguments, "lam"))
-    with messages.errors_as_flags():
-        sample, settings = model._check(data.X, data.y, data.weights, model.grid)
-        design = Design(sample, settings, model._fixed_metric())
-        problem = design.problem.replace(lam=model.lam)
-        report = crosscheck(problem, arguments.solvers, model.tol, progress=not arguments.quiet)
+    if arguments.lam is None:
+        arguments.lam = HTVRegressor().lam
+    recipe = Recipe(arguments)
+    data = read_training(arguments, counts=recipe.needs_counts)
+    model = recipe.build(data)
+    if isinstance(model, HTVRegressor):
+        problem = model.make_problem(data.X, data.y, data.weights)
+    else:  # only a fit can learn the metric
+        problem = model.fit(data.X, data.y, data.weights).problem_
+    report = crosscheck(problem, arguments.solvers, model.tol, progress=not arguments.quiet)
     print(
         messages.printable(f"{data.origin.target} from {', '.join(data.features)}:"),
         f"{len(data.y):,} rows used, {data.n_incomplete + data.n_weightless:,} skipped,",
-        f"{len(design.mesh.points):,} vertices, lam = {model.lam:g}",
+        f"{problem.L.shape[1]:,} vertices, lam = {arguments.lam:g}",
     )
     print(report)
     return 0 if report.agree else 1

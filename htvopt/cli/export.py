@@ -1,27 +1,20 @@
 """`htvopt export`."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from htvopt.cli import flags, outputs
 
 SUMMARY = "write a model's mesh and values for ParaView, MeshLab or Blender"
 EXAMPLES = """\
   htvopt export model.npz -o surface.ply
-  htvopt export model.npz -o mesh.vtu
+  htvopt export model.npz --simplify 0.1 -o mesh.vtu
 """
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     flags.add_model(parser)
-    parser.add_argument(
-        "-o",
-        "--output",
-        metavar="FILE",
-        type=Path,
-        required=True,
-        help="a .vtu file for 1 to 3 features, or a .ply or .obj file for 2",
-    )
+    flags.add_output(parser, "a .vtu file for 1 to 3 features, or a .ply or .obj file for 2")
+    flags.add_simplify(parser)
 
 
 def run(arguments: Namespace) -> int:
@@ -32,10 +25,11 @@ def run(arguments: Namespace) -> int:
 
     from htvopt.cli import inputs
     from htvopt.io.meshes import write_mesh
+    from htvopt.prediction.subject import Subject
 
-    model, _ = inputs.read_model(arguments)
-    function = model.function_
-    predictions = np.exp(function.values) if model._log_link else function.values
+    model, _ = inputs.read_one_mesh(arguments)
+    function = Subject(model).function
+    predictions = np.exp(function.values) if model.link == "log" else function.values
     with outputs.writing(arguments.output) as draft:
         write_mesh(draft, file_format, function.mesh, predictions)
     return 0

@@ -1,56 +1,88 @@
 """Which column of a new table holds each feature of a saved model."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator
+from typing import Any
 
-from htvopt.cli import inputs, messages
-from htvopt.estimators.state import Origin
-from htvopt.io.tables import Table, TableError
+import numpy as np
+
+from htvopt.cli import features, inputs, messages
+from htvopt.io.tables import Chunk, Meaning, Table, TableError
+from htvopt.prediction.predictor import Predictor
+from htvopt.storage import Origin
 
 
-def feature_columns(
-    table: Table,
-    arguments: Namespace,
-    names: Sequence[str] | None,
-    count: int,
-    origin: Origin | None,
-) -> list[int]:
-    wanted = f"{count} feature{'s' * (count != 1)}"
-    if names is not None:
-        wanted += f" ({', '.join(map(repr, names))})"
-    if arguments.features is not None:
-        columns = inputs.listed_columns(table, arguments.features)
-        if len(columns) != count:
-            raise ValueError(f"The model has {wanted}, but --features lists {len(columns)}.")
+class Matching:
+    """A table read as a model's features. `columns` has the column of each."""
+
+    def __init__(
+        self, table: Table, arguments: Namespace, model: Predictor, origin: Origin | None
+    ) -> None:
+        self._table, self._model, self._origin = table, model, origin
+        kinds: list[Any] = [kind.removeprefix("zoned ") for kind in model.columns.kinds]
+        self._meanings: list[Meaning] = kinds
+        self._names = inputs.feature_names(model, origin)
+        count = len(kinds)
+        wanted = f"{count} feature{'s' * (count != 1)}"
+        if model.columns.names is not None:
+            wanted += f" ({', '.join(map(repr, self._names))})"
+        self._remedy = f"List the columns of the model's {wanted}, in order, with --features."
+        if arguments.features is None:
+            self.columns = self._by_position() if model.columns.names is None else self._by_name()
+        else:
+            self.columns = inputs.listed_columns(table, arguments.features)
+            if len(self.columns) != count:
+                raise ValueError(
+                    f"The model has {wanted}, but --features lists {len(self.columns)}."
+                )
+
+    def chunks(self, *numeric: int) -> Iterator[tuple[Chunk, np.ndarray, np.ndarray]]:
+        """Each chunk, which of its rows the model can take, and the features in those.
+
+        Further `numeric` columns come last in the chunk's values.
+        """
+        table, count = self._table, len(self.columns)
+        meanings: list[Meaning] = [*self._meanings, *["number"] * len(numeric)]  # type: ignore[list-item]
+        for chunk in table.chunks([*self.columns, *numeric], meanings):
+            inputs.show_notes(table)
+            gaps = np.isnan(chunk.values[:, :count]).sum(axis=1)
+            usable = (gaps == 0) | self._model.columns.missing
+            rows = features.records(table, chunk, self.columns, meanings, self._names)
+            yield chunk, usable, rows[usable]
+
+    def _by_name(self) -> list[int]:
+        table, origin = self._table, self._origin
+        try:
+            columns = [table.named_column(name) for name in self._names]
+        except TableError as error:
+            if not table.has_names and origin is not None and not origin.has_header:
+                return self._by_position()  # the names were given with --names, or are a raster's
+            fault = (
+                error if table.has_names else f"{table.label} has no header to match names with."
+            )
+            raise ValueError(f"{fault} {self._remedy}") from None
+        if len(set(columns)) < len(columns):
+            raise ValueError(f"Two features match the same column of {table.label}. {self._remedy}")
         return columns
 
-    remedy = f"List the columns of the model's {wanted}, in order, with --features."
-    if names is None:
-        return _by_position(table, arguments, count, origin, remedy)
-    if not table.has_header:
-        raise ValueError(f"{arguments.data} has no header to match names with. {remedy}")
-    try:
-        columns = [table.named_column(name) for name in names]
-    except TableError as error:
-        raise ValueError(f"{error} {remedy}") from None
-    if len(set(columns)) < count:
-        raise ValueError(f"Two features match the same column of {arguments.data}. {remedy}")
-    return columns
-
-
-def _by_position(
-    table: Table, arguments: Namespace, count: int, origin: Origin | None, remedy: str
-) -> list[int]:
-    """For a model without names: the layout that it was fitted to, or its features alone."""
-    fitted = list(range(count)) if origin is None else origin.feature_columns
-    if origin is not None and not table.has_header and len(table.names) == origin.n_columns:
-        return fitted
-    if len(table.numeric_columns) != count:
-        raise ValueError(
-            f"The model has no column names, and {arguments.data} has "
-            f"{len(table.numeric_columns)} numeric columns. {remedy}"
-        )
-    columns = [table.numeric_columns[sorted(fitted).index(column)] for column in fitted]
-    chosen = ", ".join(table.names[column] for column in columns)
-    messages.say("note", f"the model has no column names; using {chosen}. See --features.")
-    return columns
+    def _by_position(self) -> list[int]:
+        """The layout that the model was fitted to, or its features alone."""
+        table, origin, count = self._table, self._origin, len(self._names)
+        fitted = list(range(count)) if origin is None else origin.feature_columns
+        is_as_wide = origin is not None and len(table.names) == origin.n_columns
+        if is_as_wide and not table.has_header:
+            return fitted
+        others = [k for k in table.other_columns if table.meaning(k) in self._meanings]
+        usable = sorted([*table.numeric_columns, *others])
+        if len(usable) == count:
+            columns = [usable[sorted(fitted).index(column)] for column in fitted]
+        elif is_as_wide:
+            columns = fitted
+        else:
+            raise ValueError(
+                f"The model's features cannot be matched by name, and {table.label} has "
+                f"{len(usable)} columns that could hold them. {self._remedy}"
+            )
+        chosen = ", ".join(table.names[column] for column in columns)
+        messages.say("note", f"there are no names to match; using {chosen}. See --features.")
+        return columns

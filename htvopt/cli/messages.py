@@ -1,26 +1,23 @@
 """Notes, warnings and errors: one line each on standard error, in the words of the flags."""
 
-import re
 import sys
 import warnings
-from collections.abc import Iterator
+from argparse import Namespace
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from htvopt import ConvergenceWarning, SolverError
+from htvopt import ConvergenceWarning
+from htvopt._messages import Message, Setting
 
-_SETTING = re.compile(r"(?<!\S)(grid|lam|tol|max_simplices|max_bytes)=(\d(?:[\d,]*\d)?)")
-_REWORDINGS = {
-    r"^(grid|lam|tol|loss|solver|solvers) (?=must|is a|')": r"--\1 ",
-    r", or from ho\.losses": "",
-    r"Add ho\.constraints\.bounds": "Raise --lam, or choose another --loss",
-    r"^X has": "The table has",
-    r"for example with make_pipeline.*": "with --features.",
-    r"max_iter=(\d+)": r"\1 iterations",
-    r"Raise the limit, loosen tol": "Loosen --tol",
-    r"loosen tol": "loosen --tol",
-    r"another solver": "another --solver",
+_FLAG_OF = {"n_vertices": "vertices", "sample_weight": "weights", "lams": "lam"}
+_WORDS = {
+    "": "",
+    "X": "the table",
+    "y": "the target",
+    "monotonic_cst": "--increasing or --decreasing",
 }
+_LABEL_WIDTH = 18
 
 
 def say(level: str, text: str) -> None:
@@ -29,35 +26,47 @@ def say(level: str, text: str) -> None:
     tqdm.write(f"htvopt: {level}: {printable(text)}", file=sys.stderr)  # clear of any bar
 
 
+def report(lines: Mapping[str, str | list[str]]) -> None:
+    """Print labelled results on standard output, less the empty ones."""
+    for label, texts in lines.items():
+        for index, text in enumerate(filter(None, [texts] if isinstance(texts, str) else texts)):
+            print(f"{'' if index else label:<{_LABEL_WIDTH}}{printable(text)}")
+
+
 def printable(text: str) -> str:
     """Text on one line, with no character that could steer the terminal."""
     line = " ".join(part.strip() for part in text.splitlines())
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
 
 
-def as_flags(text: str) -> str:
-    """A message of the library, with its Python settings spelled as flags."""
-    for pattern, replacement in _REWORDINGS.items():
-        text = re.sub(pattern, replacement, text)
-    return _SETTING.sub(lambda m: f"--{m[1].replace('_', '-')} {m[2].replace(',', '')}", text)
+def spelled(message: str | BaseException, arguments: Namespace) -> str:
+    """A message of the library, with the settings that this command has spelled as its flags."""
+
+    def spell(setting: Setting) -> str:
+        name = _FLAG_OF.get(setting.name, setting.name)
+        if name == "max_iter":
+            return "the limit" if setting.value is None else f"{setting.value:,} iterations"
+        if name not in arguments:
+            return _WORDS.get(name, str(setting))
+        flag = "--" + name.replace("_", "-")
+        return flag if setting.value is None else f"{flag} {_as_typed(setting.value)}"
+
+    text = message.args[0] if isinstance(message, BaseException) and message.args else message
+    return text.spelled(spell) if isinstance(text, Message) else str(message)
+
+
+def _as_typed(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return ",".join("" if item is None else _as_typed(item) for item in value)
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 @contextmanager
-def errors_as_flags() -> Iterator[None]:
-    """For calls into the library only: a table's messages quote the user's text, which stays."""
-    try:
-        yield
-    except (ValueError, SolverError) as error:
-        raise ValueError(as_flags(str(error))) from error
-
-
-@contextmanager
-def one_line_warnings() -> Iterator[None]:
+def one_line_warnings(arguments: Namespace) -> Iterator[None]:
     shown: set[str] = set()
 
-    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        text = as_flags(str(message)) if category is ConvergenceWarning else str(message)
-        if text not in shown:
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if (text := spelled(message, arguments)) not in shown:
             shown.add(text)
             say("warning", text)
 

@@ -29,12 +29,24 @@ def check_output(path: Path, *inputs: Path) -> None:
         raise ValueError(f"Cannot write {path}: the folder {folder} is read-only.")
 
 
+def check_holds_model(path: Path) -> None:
+    """Refuse to put a model in the place of anything but a model."""
+    if path.is_file() and path.stat().st_size:
+        from htvopt.storage import is_model_file
+
+        if not is_model_file(path):
+            raise ValueError(
+                f"The output {path} exists and is not a model, so it is not replaced. "
+                "Give -o another name, or delete the file."
+            )
+
+
 def check_standard_output(*inputs: Path) -> None:
     try:
         output = os.fstat(sys.stdout.fileno())
     except OSError:  # replaced by a stream that is no file
         return
-    for source in inputs:
+    for source in filter(Path.exists, inputs):
         if stat.S_ISREG(output.st_mode) and os.path.samestat(output, source.stat()):
             raise ValueError(f"Standard output goes to the input {source}; send it elsewhere.")
 
@@ -50,7 +62,7 @@ def format_of(path: Path, formats: Sequence[str]) -> str:
 
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
-    from htvopt._archive import replacing
+    from htvopt.storage.archive import replacing
 
     with signals.unwinding(), replacing(path) as draft:
         yield draft

@@ -8,20 +8,35 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from htvopt import SolverError, __version__
-from htvopt.cli import check, demo, export, fit, messages, plot, predict, signals
+from htvopt.cli import (
+    check,
+    demo,
+    export,
+    fit,
+    messages,
+    pieces,
+    plot,
+    predict,
+    raster,
+    signals,
+    values,
+)
 
 _COMMANDS = {
     "fit": fit,
     "predict": predict,
-    "check": check,
+    "raster": raster,
+    "pieces": pieces,
     "plot": plot,
     "export": export,
+    "check": check,
     "demo": demo,
 }
 _EXAMPLES = """\
   htvopt demo
   htvopt fit survey.csv --target depth -o model.npz
   htvopt predict model.npz sites.csv -o depths.csv
+  htvopt raster model.npz --spacing 5 -o depths.tif
   htvopt fit --help
 """
 _MISTAKE, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
@@ -42,9 +57,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the locale lacks
+    arguments = argparse.Namespace()
     try:
-        with signals.ending_at_once(), messages.one_line_warnings():
-            status = _run(argv)
+        with signals.ending_at_once(), messages.one_line_warnings(arguments):
+            status = _run(sys.argv[1:] if argv is None else argv, arguments)
             sys.stdout.flush()
             return status
     except KeyboardInterrupt:
@@ -58,16 +74,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         place = "" if error.filename is None else f"{error.filename}: "
         messages.say("error", f"{place}{error.strerror or error}.")
     except MemoryError as error:
-        reason = str(error).rstrip(".") or "out of memory"
+        reason = messages.spelled(error, arguments).rstrip(".") or "out of memory"
         messages.say("error", f"{reason}. A model fitted with a smaller --grid needs less memory.")
-    except (ValueError, SolverError) as error:
-        messages.say("error", str(error))
+    except (ValueError, SolverError, ImportError) as error:  # the last names an extra to install
+        messages.say("error", messages.spelled(error, arguments))
     return _MISTAKE
 
 
-def _run(argv: Sequence[str] | None) -> int:
+def _run(argv: Sequence[str], arguments: argparse.Namespace) -> int:
     try:
-        arguments = _parser().parse_args(argv)
+        _parser().parse_args(values.with_signs_protected(argv), arguments)
     except SystemExit:  # after --help or --version
         return 0
     return _COMMANDS[arguments.command].run(arguments)

@@ -1,113 +1,180 @@
-"""From the flags that `fit` and `check` share to training data and estimator parameters."""
+"""From the flags that `fit` and `check` share to training data."""
 
 from argparse import Namespace
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from htvopt._arrays import Floats
-from htvopt.cli import inputs, messages
-from htvopt.estimators.loss_names import as_loss
-from htvopt.estimators.state import Origin
-from htvopt.io.tables import Chunk, Table
+from htvopt._arrays import Floats, Indices
+from htvopt.cli import blunders, features, inputs, messages
+from htvopt.io.tables import Chunk, Meaning, Table
 from htvopt.io.tables.totals import has_total_label, summed_columns
-from htvopt.losses import Poisson
+from htvopt.storage import Origin
 
 _FEW_ROWS = 5  # among so few, the last is often the sum of the others by chance
+_ROWS_PER_CATEGORY = 4  # with fewer on average, a column of text names rows and not groups
 
 
 @dataclass(frozen=True)
 class Training:
-    """The complete rows of a table, less those of zero weight."""
+    """The usable rows of a table, less those of zero weight."""
 
-    X: Floats
-    y: Floats
+    X: np.ndarray
+    """A structured array, with a field for each feature."""
+    y: np.ndarray
+    """Numbers, or the labels of classes."""
     weights: Floats
-    features: list[str]
+    rows: Indices
+    """Their numbers in the file."""
+    table: Table
+    origin: Origin
     unused: list[str]
+    gaps: dict[str, int]
+    """For each column that is used, how many of its values are missing."""
     n_incomplete: int
     n_weightless: int
-    origin: Origin
+
+    @property
+    def features(self) -> list[str]:
+        return list(self.X.dtype.names or ())
 
 
-def given_parameters(arguments: Namespace, *others: str) -> dict[str, Any]:
-    """Only what the user set, so that the defaults are the estimators' own."""
-    names = ("loss", "grid", "max_simplices", "tol", *others)
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
-
-
-def read_training(arguments: Namespace) -> Training:
-    with messages.errors_as_flags():
-        counts = arguments.loss is not None and isinstance(as_loss(arguments.loss), Poisson)
+def read_training(
+    arguments: Namespace, *, additive: bool = False, counts: bool = False
+) -> Training:
+    """An additive model also takes categories, gaps in features, and classes as its target."""
     table = inputs.read_table(arguments)
     target = table.column(arguments.target)
     weight = [] if arguments.weights is None else [table.column(arguments.weights)]
     if target in weight:
         raise ValueError("--weights and --target are the same column.")
-    features = _features(table, arguments, target, weight)
-    columns = [*features, target, *weight]
+    chosen = _features(table, arguments, target, weight, additive)
+    columns, width = [*chosen, target, *weight], len(chosen)
+    meanings: list[Meaning] = ["number"] * len(columns)
+    meanings[:width] = map(table.meaning, chosen)
+    if not additive:
+        _refuse_categories(table, chosen, meanings, arguments)
+    elif arguments.loss == "logistic" or (arguments.loss is None and _is_text(table, target)):
+        meanings[width] = "category"
 
     never_negative = dict.fromkeys(weight, "a weight")
     if counts:
         never_negative[target] = "a count, for --loss poisson,"
-    parts = []
-    for chunk in table.chunks(columns):
-        parts.append(chunk.values)
-        for column, role in never_negative.items():
-            for index in np.flatnonzero(chunk.values[:, columns.index(column)] < 0)[:1]:
-                raise ValueError(
-                    f"{arguments.data}, row {chunk.rows[index]}, column {table.names[column]!r}: "
-                    f"{role} must not be negative, but is {chunk.text[column][index].strip()}."
-                )
-    values = _without_totals(np.concatenate(parts), chunk, str(arguments.data))
+    names, parts = [table.names[column] for column in columns], []
+    for chunk in table.chunks(columns, meanings):
+        inputs.show_notes(table)
+        _check_signs(table, chunk, columns, never_negative)
+        y = chunk.values[:, width]
+        y = features.labels(chunk, target, y) if meanings[width] == "category" else y
+        X = features.records(table, chunk, chosen, meanings, names)
+        parts.append((chunk.values, X, y, np.array(chunk.rows)))
+    values, X, y, rows = map(np.concatenate, zip(*parts, strict=True))
+    numeric = np.array(meanings) == "number"
+    if numeric.any() and _ends_in_totals(values[:, numeric], chunk, table.label):
+        values, X, y, rows = values[:-1], X[:-1], y[:-1], rows[:-1]
 
     missing = np.isnan(values)
-    complete = values[~missing.any(axis=1)]
-    if not len(complete):
-        emptiest = table.names[columns[missing.sum(axis=0).argmax()]]
-        raise ValueError(
-            f"Every row of {arguments.data} has a missing value, most often in the column "
-            f"{emptiest!r}. Fill it in, or choose other columns with --target and --features."
-        )
-    weights = complete[:, -1] if weight else np.ones(len(complete))
-    if not weights.any():
-        raise ValueError(f"Every weight in the column {table.names[weight[0]]!r} is zero.")
-    used = complete[weights > 0]
+    fatal = missing & (np.arange(len(columns)) >= width * additive)
+    complete = ~fatal.any(axis=1)
+    blunders.check_gaps(table.label, names, fatal, width)
+    for k in np.flatnonzero(numeric):
+        blunders.check_markers(table.label, names[k], values[:, k], rows)
+    for k in np.flatnonzero(numeric[:width]) if arguments.features is None and width > 1 else []:
+        blunders.check_row_number(names[k], values[complete, k])
+    weights = values[:, -1] if weight else np.ones(len(values))
+    used = complete & (weights > 0)
+    if not used.any():
+        raise ValueError(f"Every weight in the column {names[-1]!r} is zero.")
+    clocks = [
+        table.clock_of(k) for k, meaning in zip(columns, meanings, strict=True) if meaning == "date"
+    ]
     return Training(
-        X=used[:, : len(features)],
-        y=used[:, len(features)],
-        weights=weights[weights > 0],
-        features=[table.names[column] for column in features],
-        unused=[name for column, name in enumerate(table.names) if column not in columns],
-        n_incomplete=len(values) - len(complete),
-        n_weightless=len(complete) - len(used),
-        origin=Origin(table.names[target], table.has_header, len(table.names), features),
+        X[used],
+        y[used],
+        weights[used],
+        rows[used],
+        table,
+        Origin(names[width], table.has_header, len(table.names), chosen),
+        unused=[name for k, name in enumerate(table.names) if k not in columns + clocks],
+        gaps={name: int(n) for name, n in zip(names, missing.sum(axis=0), strict=True) if n},
+        n_incomplete=int((~complete).sum()),
+        n_weightless=int((complete & ~used).sum()),
     )
 
 
-def _without_totals(values: Floats, last: Chunk, label: str) -> Floats:
+def _is_text(table: Table, column: int) -> bool:
+    return column in table.other_columns and table.meaning(column) == "category"
+
+
+def _features(
+    table: Table, arguments: Namespace, target: int, weight: list[int], additive: bool
+) -> list[int]:
+    if arguments.features is not None:
+        listed = inputs.listed_columns(table, arguments.features)
+        if target in listed:
+            raise ValueError(f"--features lists the target, {table.names[target]!r}; leave it out.")
+        return listed
+    numeric, others = (
+        [column for column in columns if column not in (target, *weight)]
+        for columns in (table.numeric_columns, table.other_columns)
+    )
+    times = [column for column in others if not _is_text(table, column)]
+    clocks = [table.clock_of(k) for k in numeric + times if table.meaning(k) == "date"]
+    times = [column for column in times if column not in clocks]
+    if additive:
+        groups = [k for k in others if _is_text(table, k) and _has_groups(table, k)]
+        chosen = sorted(numeric + times + groups)
+    else:
+        chosen = numeric or times
+        for column in times if numeric else []:
+            messages.say(
+                "note",
+                f"the column {table.names[column]!r} holds dates or times; to use it beside the "
+                "numeric columns, list them all with --features.",
+            )
+    if not chosen:
+        raise ValueError(
+            f"{table.label} has no numeric column to predict {table.names[target]!r} from. "
+            "Name the columns with --features, or check --delimiter."
+        )
+    return chosen
+
+
+def _has_groups(table: Table, column: int) -> bool:
+    seen: set[str] = set()
+    for chunk in table.chunks([]):
+        seen.update(map(str.strip, chunk.text[column]))
+    return len(seen) * _ROWS_PER_CATEGORY <= table.n_rows
+
+
+def _refuse_categories(
+    table: Table, columns: list[int], meanings: list[Meaning], arguments: Namespace
+) -> None:
+    for column, meaning in zip(columns, meanings, strict=False):
+        if meaning == "category":
+            try:
+                table.values([column])
+            except ValueError as error:  # which shows a cell of text
+                hint = " For categories, fit with --additive." * ("additive" in arguments)
+                raise ValueError(f"{error}{hint}") from None
+
+
+def _check_signs(table: Table, chunk: Chunk, columns: list[int], roles: dict[int, str]) -> None:
+    for column, role in roles.items():
+        for index in np.flatnonzero(chunk.values[:, columns.index(column)] < 0)[:1]:
+            raise ValueError(
+                f"{table.label}, row {chunk.rows[index]}, column {table.names[column]!r}: "
+                f"{role} must not be negative, but is {chunk.text[column][index].strip()}."
+            )
+
+
+def _ends_in_totals(values: Floats, last: Chunk, label: str) -> bool:
     summed, place = summed_columns(values), f"{label}, row {last.rows[-1]}"
-    if len(values) > 2 and summed.any() and has_total_label(cells[-1] for cells in last.text):
+    if len(values) > 2 and summed.any() and has_total_label(str(c[-1]) for c in last.cells):
         messages.say("note", f"{place} holds the totals of the rows above, and is left out.")
-        return values[:-1]
+        return True
     if len(values) > _FEW_ROWS and summed.all():
         messages.say(
             "warning", f"{place} is the sum of the rows above; delete it if it is a total."
         )
-    return values
-
-
-def _features(table: Table, arguments: Namespace, target: int, weight: list[int]) -> list[int]:
-    if arguments.features is not None:
-        features = inputs.listed_columns(table, arguments.features)
-        if target in features:
-            raise ValueError(f"--features lists the target, {table.names[target]!r}; leave it out.")
-        return features
-    features = [column for column in table.numeric_columns if column not in (target, *weight)]
-    if not features:
-        raise ValueError(
-            f"{arguments.data} has no numeric column to predict {table.names[target]!r} from. "
-            "Name the columns with --features, or check --delimiter."
-        )
-    return features
+    return False

@@ -12,6 +12,7 @@ import pytest
 
 import htvopt as ho
 from htvopt.cli.program import _COMMANDS, _parser
+from htvopt.cli.values import with_signs_protected
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="POSIX signals and pipes")
 
@@ -37,7 +38,10 @@ def test_help_and_version_import_no_numerical_library(flags):
 @pytest.mark.parametrize("command", _COMMANDS)
 def test_the_examples_in_each_help_are_valid(command, htvopt):
     examples = htvopt(f"{command} --help").out.split("examples:\n")[1].splitlines()
-    assert {_parser().parse_args(shlex.split(line)[1:]).command for line in examples} == {command}
+    assert {
+        _parser().parse_args(with_signs_protected(shlex.split(line)[1:])).command
+        for line in examples
+    } == {command}
 
 
 @pytest.mark.parametrize("command", ["", "fitt", "fit t.csv -o m", "fit t.csv --targ y -o m"])

@@ -33,6 +33,7 @@ class DateColumn:
 
     Attributes:
         has_times: Whether any date has a time of day.
+        has_zones: Whether most dates have a time zone.
         notes: Clauses that tell how the dates are read.
     """
 
@@ -42,13 +43,13 @@ class DateColumn:
             days.add(moment.day)
             zones[moment.has_zone] += 1
             self.has_times |= moment.time != 0
-        self._has_zone = zones[True] > zones[False]
+        self.has_zones = zones[True] > zones[False]
         orders = [order] if order in DATE_ORDERS else list(DATE_ORDERS)
         if order is None and all(map(_NAMED_MONTH.search, days)):
             orders = ["dmy"]  # 05-Jan-24, as spreadsheets write it
         misfits = {o: sum(midnight(day, o) is None for day in days) for o in orders}
         self._orders = [o for o in orders if misfits[o] == min(misfits.values())]
-        self.notes = ["times are converted to UTC"] * self._has_zone
+        self.notes = ["times are converted to UTC"] * self.has_zones
         if any(not re.search(r"\d{4}", day) for day in days):
             self.notes.append(
                 f"years are taken to be {FIRST_SHORT_YEAR} to {FIRST_SHORT_YEAR + 99}"
@@ -62,7 +63,7 @@ class DateColumn:
                 "is not a date. Write it as 2024-01-31 or 2024-01-31 10:30, "
                 "or write NA if it is missing"
             )
-        if moment.has_zone != self._has_zone:
+        if moment.has_zone != self.has_zones:
             raise ValueError(
                 f"has {'a' if moment.has_zone else 'no'} time zone, unlike most of its column. "
                 "Give a zone to all the times or to none"

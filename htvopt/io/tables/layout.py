@@ -215,8 +215,8 @@ class Layout:
 
     def _note_doubt(self, row: int) -> None:
         self.notes.append(
-            f"{self._label}: row {row}, {self._quote(self._above[row])}, is taken for the column names. "
-            f"If it is a title, pass --skip-rows {row}."
+            f"{self._label}: row {row}, {self._quote(self._above[row])}, is taken for the column "
+            f"names. If it is a title, pass --skip-rows {row}."
         )
 
     def _quote(self, cells: list[str]) -> str:

@@ -44,7 +44,7 @@ class Markers:
 
     def among(self, values: Cells, spelling: NumberFormat) -> NDArray[np.bool_]:
         """Where numbers equal a marker, in the precision in which they are stored."""
-        values, numbers = np.asarray(values), []
+        values, numbers = np.asarray(values), list[str]()
         for text in self._given:
             whole = spelling.plain(text)
             numbers += [whole] if whole else filter(None, map(POINT.plain, text.split(",")))
@@ -56,12 +56,12 @@ def is_usual_marker(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.isin(values, _USUAL) | (np.abs(values) >= _HUGE)
 
 
-def suspected_markers(column: NDArray[np.float64]) -> dict[str, int]:
-    """The usual markers that stand out from the rest of a column, and how often each occurs."""
+def suspected_markers(column: NDArray[np.float64]) -> list[float]:
+    """The usual markers that stand out from the rest of a column."""
     values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
     usual = is_usual_marker(values)
     others, frequencies = values[~usual], counts[~usual]
-    suspects: dict[str, int] = {}
+    suspects: list[float] = []
     if len(others) < 2:
         return suspects
     for value, count in zip(values[usual].tolist(), counts[usual].tolist(), strict=True):
@@ -70,12 +70,13 @@ def suspected_markers(column: NDArray[np.float64]) -> dict[str, int]:
         is_apart = np.abs(others[near] - value).min() > _APART * np.ptp(others[near])
         is_spike = value < 0 and count > _APART * frequencies[near].max()
         if is_apart or is_spike:
-            suspects[_spelled(value)] = count
+            suspects.append(value)
     return suspects
 
 
-def _spelled(value: float) -> str:
+def spell_marker(value: float) -> str:
     """The digits to give to --missing; a single-precision number has fewer that matter."""
+    value = float(value)
     with np.errstate(over="ignore"):
         single = np.float32(value)
     is_single = float(single) == value and abs(value) < _HUGE and not value.is_integer()

@@ -127,6 +127,10 @@ class Table:
         follows = column + 1 < len(self.names) and is_mostly(Kind.CLOCK, self._kinds[column + 1])
         return column + 1 if follows and not self._date_column(column).has_times else None
 
+    def has_zones(self, column: int) -> bool:
+        """Whether a column's dates have time zones, and so are parsed into UTC."""
+        return self._date_column(column).has_zones
+
     def values(
         self, columns: Sequence[int], meanings: Sequence[Meaning] | None = None
     ) -> NDArray[np.float64]:

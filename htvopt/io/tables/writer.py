@@ -27,7 +27,7 @@ class CsvWriter:
         self._stream, self._table = stream, table
         names = list(table.names)
         for name in extra_names:
-            names.append(_unused(name, names))
+            names.append(unused_name(name, names))
         self._pending_header = [list(map(_escape, names))]
 
     def write(self, chunk: Chunk, extras: Sequence[ArrayLike]) -> None:
@@ -45,7 +45,7 @@ class CsvWriter:
         self._stream.write("".join([",".join(row) + "\n" for row in rows]).encode())
 
 
-def _unused(name: str, taken: Sequence[str]) -> str:
+def unused_name(name: str, taken: Sequence[str]) -> str:
     folded = {other.casefold() for other in taken}
     candidates = [name, *(f"{name}_{number}" for number in range(2, len(taken) + 2))]
     return next(candidate for candidate in candidates if candidate.casefold() not in folded)
@@ -62,7 +62,10 @@ def _escape_column(cells: Sequence[str]) -> Sequence[str]:
 
 
 def _spell(column: ArrayLike) -> list[str]:
-    values = np.ma.masked_invalid(column)
+    values: np.ma.MaskedArray = np.ma.asarray(column)
+    if values.dtype.kind in "OU":
+        return ["" if label is None else _escape(str(label)) for label in values.tolist()]
+    values = np.ma.masked_invalid(values)
     if values.dtype == bool:
         return [{True: "true", False: "false", None: ""}[value] for value in values.tolist()]
     return ["" if value is None else repr(value) for value in values.tolist()]

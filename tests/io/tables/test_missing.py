@@ -24,10 +24,10 @@ def test_a_marker_is_missing_however_it_is_spelled(read, content, missing):
 @pytest.mark.parametrize("count", [1, 200])
 def test_a_usual_marker_apart_from_the_data_is_suspected(marker, count):
     rainfall = np.random.default_rng(0).lognormal(2, 1, 100)
-    assert suspected_markers(np.append(rainfall, [float(marker)] * count)) == {marker: count}
+    assert suspected_markers(np.append(rainfall, [float(marker)] * count)) == [float(marker)]
 
 
 def test_a_marker_within_the_range_is_suspected_by_its_count():
     depths = np.arange(-3000.0, 0)
-    assert suspected_markers(depths) == suspected_markers(-depths[depths >= -999]) == {}
-    assert suspected_markers(np.append(depths, [-999] * 9)) == {"-999": 10}
+    assert suspected_markers(depths) == suspected_markers(-depths[depths >= -999]) == []
+    assert suspected_markers(np.append(depths, [-999] * 9)) == [-999]
