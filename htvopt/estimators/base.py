@@ -213,11 +213,3 @@ def _target(y: ArrayLike) -> Floats:
     target = np.array(as_numbers(column.values, "y"))
     check_finite(target, "y")
     return target
-
-
-def __getattr__(name: str) -> Any:
-    if name != "HTVEstimator":  # whose former home this is
-        raise AttributeError(name)
-    from htvopt.estimators.one_mesh import HTVEstimator
-
-    return HTVEstimator

@@ -17,8 +17,8 @@ from htvopt.estimators.settings import Settings
 from htvopt.estimators.span import find_span
 from htvopt.function import CPWL
 from htvopt.geometry import Mesh
+from htvopt.losses.links import LINKS
 from htvopt.prediction.hull import DataHull, Span
-from htvopt.prediction.links import LINKS, link_of
 from htvopt.prediction.monotone import BoxRule
 from htvopt.problem import Problem
 
@@ -44,10 +44,9 @@ class Design:
         self._signs = settings.monotonic[self.support]
 
         loss, self._y_mean, self._y_unit = settings.loss, 0.0, 1.0
-        if getattr(loss, "degree", None) or hasattr(loss, "_in_units"):
+        if loss.degree is not None:
             self._y_mean, self._y_unit = map(float, moments(sample.y, sample.weights))
-            new = hasattr(loss, "in_units")
-            loss = loss.in_units(self._y_unit) if new else loss._in_units(self._y_unit)[0]
+            loss = loss.in_units(self._y_unit)
         y = (sample.y - self._y_mean) / self._y_unit
 
         first, group = distinct_rows((X - mean) / deviation)
@@ -143,21 +142,18 @@ class Design:
         """The bounds on the predictions, as bounds on the function before its link."""
         bounds = np.array(self.settings.bounds or (-np.inf, np.inf))
         finite = np.isfinite(bounds)
-        bounds[finite] = LINKS[link_of(self.settings.loss)].prediction(bounds[finite])
+        bounds[finite] = LINKS[self.settings.loss.link].prediction(bounds[finite])
         return bounds
 
     def _observations(
         self, H: Sparse | None, group: Indices, y: Floats, weights: Floats
     ) -> tuple[Sparse | None, Floats, Floats]:
         """H, y and weights, given the H of the distinct points and each row's point."""
-        if type(self.settings.loss).__name__ == "Squared":  # only this loss lets equal rows be averaged
+        if self.settings.loss.is_least_squares:  # only this loss lets equal rows be averaged
             totals = np.bincount(group, weights).astype(float)
             means = np.bincount(group, weights * y) / totals
-            return (
-                H,
-                means,
-                totals if self.settings.duplicates == "weighted" else np.ones(len(means)),
-            )
+            weighted = self.settings.duplicates == "weighted"
+            return H, means, totals if weighted else np.ones(len(means))
         order = np.argsort(group, kind="stable")
         if H is None and len(group) > self.n_distinct:
             H = sparse.eye_array(self.n_distinct, format="csr")

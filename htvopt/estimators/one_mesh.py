@@ -13,12 +13,11 @@ from htvopt.estimators.base import Estimator
 from htvopt.estimators.design import Design
 from htvopt.estimators.domains import checked_domain, within_domain
 from htvopt.estimators.features import Sample
-from htvopt.estimators.loss_names import as_loss
-from htvopt.estimators.settings import Settings, as_bounds, as_grid
+from htvopt.estimators.settings import Settings, as_bounds, as_grid, as_loss
 from htvopt.function import CPWL, check_extrapolation
 from htvopt.losses import Loss
+from htvopt.losses.links import LINKS
 from htvopt.prediction.hull import DataHull, Span
-from htvopt.prediction.links import LINKS, link_of
 from htvopt.prediction.monotone import BoxRule
 from htvopt.prediction.notices import warn
 from htvopt.solvers import Solution
@@ -45,10 +44,6 @@ class HTVEstimator(RegressorMixin, Estimator):
     metric_: Floats
     solution_: Solution
 
-    @property
-    def _log_link(self) -> bool:
-        return self.link_ == "log"
-
     def _check(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, grid: Any
     ) -> tuple[Sample, Settings]:
@@ -69,7 +64,7 @@ class HTVEstimator(RegressorMixin, Estimator):
             self.duplicates,
             as_count(self.max_simplices, "max_simplices"),
             0.0 if tension is None else as_nonnegative(tension, "tension"),
-            as_bounds(getattr(self, "bounds", None), link_of(loss)),
+            as_bounds(getattr(self, "bounds", None), loss.link),
             checked_domain(getattr(self, "domain", None), grid, self.n_features_in_),
         )
         return rows if settings.domain is None else within_domain(rows, settings.domain), settings
@@ -91,7 +86,7 @@ class HTVEstimator(RegressorMixin, Estimator):
         problem = design.problem.replace(lam=lam)
         self.solution_ = problem.solve(self.solver, self.tol, progress=self.progress)
         self.problem_, self.support_, self.metric_ = problem, design.support, metric
-        self.link_, self.bounds_ = link_of(loss), design.settings.bounds
+        self.link_, self.bounds_ = loss.link, design.settings.bounds
         self.function_ = design.function(self.solution_.c)
         self.hull_, self.box_rule_ = design.hull(), design.box_rule(self.function_)
         for notice in design.notices:

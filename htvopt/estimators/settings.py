@@ -11,6 +11,7 @@ from htvopt._arrays import Floats, as_count
 from htvopt._messages import Message, Setting
 from htvopt.geometry import Mesh
 from htvopt.losses import Loss
+from htvopt.losses.names import named_loss
 
 _RANGE_OF_MEANS = {"identity": (-math.inf, math.inf), "log": (0, math.inf), "logit": (0, 1)}
 
@@ -29,6 +30,18 @@ class Settings:
     tension: float = 0.0
     bounds: tuple[float, float] | None = None  # on the predictions, in the units of y
     domain: Any = None  # a shapely polygon, or several
+
+
+def as_loss(loss: str | Loss) -> Loss:
+    """The `loss` parameter of a regressor."""
+    if not isinstance(loss, Loss):
+        return named_loss(loss)
+    if loss.classifies:
+        raise ValueError(
+            f"{loss!r} is a loss for classification. Use HTVAdditiveClassifier, or state it with "
+            "ho.Problem."
+        )
+    return loss
 
 
 def as_grid(grid: Any, n_features: int) -> int | Mesh | None:

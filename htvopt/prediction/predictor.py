@@ -8,9 +8,9 @@ import numpy as np
 
 from htvopt._arrays import Floats, Indices, Mask
 from htvopt.function import CPWL
+from htvopt.losses.links import LINKS
 from htvopt.prediction.columns import Columns
 from htvopt.prediction.hull import DataHull
-from htvopt.prediction.links import LINKS
 from htvopt.prediction.monotone import BoxRule
 from htvopt.prediction.records import Record, require
 
