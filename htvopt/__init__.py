@@ -28,6 +28,7 @@ from htvopt._errors import (
 if TYPE_CHECKING:
     from htvopt import constraints, losses, metrics, operators, plot
     from htvopt.estimators import HTVRegressor, HTVRegressorCV
+    from htvopt.estimators.free_knots import FreeKnotRegressor
     from htvopt.function import CPWL
     from htvopt.geometry import Mesh, hull_projection
     from htvopt.io import load
@@ -39,6 +40,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CPWL",
     "ConvergenceWarning",
+    "FreeKnotRegressor",
     "HTVRegressor",
     "HTVRegressorCV",
     "InfeasibleError",

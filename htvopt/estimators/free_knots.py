@@ -1,0 +1,147 @@
+"""Regression on a mesh whose vertices are free to follow the data."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+
+from htvopt._arrays import Floats, Indices, as_count, as_nonnegative
+from htvopt._errors import MeshTooLargeError
+from htvopt._messages import Message, Setting
+from htvopt.estimators.base import Estimator
+from htvopt.estimators.features import Sample, moments
+from htvopt.estimators.settings import as_loss
+from htvopt.estimators.span import ADDITIVE, find_span
+from htvopt.function import CPWL, check_extrapolation
+from htvopt.geometry import Mesh
+from htvopt.knots import FreeMesh, search
+from htvopt.losses import Loss
+from htvopt.prediction.hull import DataHull, Span
+from htvopt.problem import Problem
+from htvopt.solvers import Solution
+
+
+class FreeKnotRegressor(RegressorMixin, Estimator):
+    """Fit a few line segments or planes to one or two features, by moving the mesh's vertices.
+
+    Vertices are moved, inserted and removed, and edges are flipped, to lower
+    sum_m w_m loss(f(x_m), y_m). Creases that the data do not support are then flattened. The
+    search for the mesh is local and has no certificate; the values on that mesh have one.
+
+    Args:
+        n_vertices: The number of vertices, with the ends or corners; in d = 1, the number of
+            segments plus one. None chooses it from the data.
+        loss: As for `HTVRegressor`. Under a loss that grows only linearly, such as "absolute",
+            the mesh does not bend towards gross outliers.
+        extrapolate: The rule outside the mesh; see `CPWL`. "tangent" continues the outer pieces.
+        solver: As for `Problem.solve`, like `tol`. They apply to the values on the final mesh.
+
+    Attributes:
+        function_: The fitted `CPWL`, in the user's units, of the columns `X[:, support_]`.
+            `function_.pieces()` lists its segments or planes.
+        n_vertices_: The number of its vertices.
+        support_: The features in use. Constant ones, and those that are linear combinations of
+            others, are left out.
+        problem_: The `Problem` for the values on the final mesh, in standardised units.
+        solution_: Its `Solution`.
+
+    >>> import numpy as np
+    >>> import htvopt as ho
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.random((500, 2))
+    >>> valley = abs(X @ [0.8, 0.6] - 0.7) + rng.normal(0, 0.02, 500)
+    >>> model = ho.FreeKnotRegressor().fit(X, valley)
+    >>> abs(model.function_.pieces().gradients).round(1)
+    array([[0.8, 0.6],
+           [0.8, 0.6]])
+    """
+
+    function_: CPWL
+    hull_: DataHull
+    n_vertices_: int
+    solution_: Solution
+
+    def __init__(
+        self,
+        n_vertices: int | None = None,
+        *,
+        loss: str | Loss = "squared",
+        extrapolate: str = "tangent",
+        solver: str = "auto",
+        tol: float = 1e-6,
+    ) -> None:
+        self.n_vertices = n_vertices
+        self.loss = loss
+        self.extrapolate = extrapolate
+        self.solver = solver
+        self.tol = tol
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Search for the mesh, and solve for its values. Only the ratios of the weights matter."""
+        with self._all_or_nothing():
+            rows = self._read(X, y, sample_weight)
+            self._fit(rows.take(np.flatnonzero(rows.weights)))
+        return self
+
+    def _fit(self, sample: Sample) -> None:
+        loss, span = as_loss(self.loss), _flat_span(sample)
+        n_vertices = self._checked_size(len(span.axes))
+        check_extrapolation(self.extrapolate)
+        as_nonnegative(self.tol, "tol", strict=True)
+        loss.check(sample.y)
+        self.link_, y_mean, y_unit = loss.link, 0.0, 1.0
+        if loss.degree is not None:
+            y_mean, y_unit = map(float, moments(sample.y, sample.weights))
+            loss = loss.in_units(y_unit)
+        y = (sample.y - y_mean) / y_unit
+
+        support: Indices = span.axes if len(span.axes) else np.zeros(1, dtype=np.intp)
+        points = sample.X[:, support]
+        if len(span.axes):
+            mesh, self.problem_ = search(points, y, sample.weights, loss, n_vertices)
+        else:
+            mesh, self.problem_ = _level(points[0, 0], y, sample.weights, loss)
+        self.solution_ = self.problem_.solve(self.solver, self.tol)
+        values = np.broadcast_to(y_mean + y_unit * self.solution_.c, len(mesh.points))
+        scale = 1 / moments(points, sample.weights)[1]
+        self.function_ = CPWL(mesh, values, self.extrapolate, scale=scale)
+        self.support_, self.n_vertices_ = support, len(mesh.points)
+        self.hull_ = DataHull.of(span, sample.X)
+
+    def _checked_size(self, dim: int) -> int | None:
+        if self.n_vertices is None:
+            return None
+        n_vertices = as_count(self.n_vertices, "n_vertices, unless None,", least=0)
+        if n_vertices <= max(dim, 1):
+            shape = "a triangle has 3 corners" if dim == 2 else "one segment has 2 ends"
+            raise ValueError(Message(Setting("n_vertices", n_vertices), f" is too few: {shape}."))
+        return n_vertices
+
+
+def _flat_span(sample: Sample) -> Span:
+    """The span of data that vary in two directions at the most."""
+    try:
+        span = find_span(sample)
+        if len(span.axes) <= 2:
+            return span
+    except MeshTooLargeError:
+        pass
+    raise ValueError(
+        Message(
+            Setting("n_vertices", python="FreeKnotRegressor"),
+            " works with one or two features, but ",
+            Setting("X"),
+            f" has {sample.X.shape[1]}. For three or four, use ",
+            Setting("", python="HTVRegressorCV, which is "),
+            "the fit on a fixed mesh. For more, use ",
+            ADDITIVE,
+            ".",
+        )
+    )
+
+
+def _level(x: float, y: Floats, weights: Floats, loss: Loss) -> FreeMesh:
+    """Where no feature varies: one value, for both ends of an arbitrary segment."""
+    problem = Problem(y, [[0.0]], 0.0, np.ones((len(y), 1)), loss, weights)
+    return FreeMesh(Mesh([x, x + 1.0 + abs(x)]), problem)

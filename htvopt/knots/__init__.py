@@ -1,0 +1,11 @@
+"""The search for a small mesh whose edges follow the creases of the data, in d = 1 and 2.
+
+`search` takes rows and returns a mesh, with the convex problem for its values. Below it,
+`objective` turns any loss into least squares and scores a fit. In d = 1, `line` drives `polyline`
+and `segments`. In d = 2, `plane` drives `sizing` and `fusion`, which take the steps of `descent`:
+`moves` and `edits` of a `surface`, which lower its `energy`.
+"""
+
+from htvopt.knots.statement import FreeMesh, search
+
+__all__ = ["FreeMesh", "search"]

@@ -1,0 +1,144 @@
+"""From rows of data to a small mesh, and to the convex problem for its values."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from htvopt import operators
+from htvopt._arrays import Floats, Indices, Mask, row_norms, scale_rows
+from htvopt._messages import Message, Setting
+from htvopt.geometry import Mesh
+from htvopt.knots.line import LineSearch
+from htvopt.knots.objective import Objective
+from htvopt.knots.outline import outline
+from htvopt.knots.plane import search_plane
+from htvopt.knots.surface import INTERIOR, Topology
+from htvopt.losses import Loss
+from htvopt.problem import Problem
+
+_FEWEST_CORNERS, _MOST_CORNERS = 4, 8  # that the outline may take; at most a third of the vertices
+_FLAT = 1e-6  # of the range of the fit: the bulge of two triangles whose crease has been fused
+_SAME_SITE = 1e-9  # standard deviations; sites that are closer cannot both be knots
+# In d = 1, lam in deviations of the noise. It only ensures a minimiser, as for zero counts.
+_SLIGHT_LAM = 1e-4
+
+
+class FreeMesh(NamedTuple):
+    """A mesh in the units of X, and the problem whose solution is the values at its vertices."""
+
+    mesh: Mesh
+    problem: Problem
+
+
+def search(X: Floats, y: Floats, weights: Floats, loss: Loss, n_vertices: int | None) -> FreeMesh:
+    """Search for a mesh. X has one or two independent columns, and the weights are positive.
+
+    >>> import htvopt as ho
+    >>> x = np.arange(11.0)
+    >>> found = search(x[:, None], abs(x - 2.5), np.ones(11), ho.losses.Squared(), None)
+    >>> found.mesh.points.ravel().round(6), found.problem.solve().c.round(6) + 0.0
+    (array([ 0. ,  2.5, 10. ]), array([2.5, 0. , 7.5]))
+    """
+    X, y, weights, count = _merged(X, y, weights)
+    return (_on_line if X.shape[1] == 1 else _in_plane)(X, y, weights, loss, count, n_vertices)
+
+
+def _merged(X: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats, Floats, int]:
+    """The distinct rows in sorted order, their total weights, and how many observations they are.
+
+    Rows that all repeat one value at one site are copies, and count once.
+    """
+    order = np.lexsort((y, *X.T[::-1]))
+    X, y = X[order], y[order]
+    new_site = np.append(True, (X[1:] != X[:-1]).any(axis=1))
+    new_row = new_site | np.append(True, y[1:] != y[:-1])
+    sites = np.cumsum(new_site) - 1
+    count = int(np.where(np.bincount(sites, new_row) > 1, np.bincount(sites), 1).sum())
+    first = np.flatnonzero(new_row)
+    return X[first], y[first], np.add.reduceat(weights[order], first), count
+
+
+def _on_line(
+    X: Floats, y: Floats, weights: Floats, loss: Loss, count: int, n_vertices: int | None
+) -> FreeMesh:
+    x = X[:, 0]
+    standard = (x - x.mean()) / x.std()
+    begins = np.append(True, np.diff(standard) > _SAME_SITE)
+    _check_size(n_vertices, int(begins.sum()))
+    sites = standard[begins]
+    objective = Objective(sites[np.cumsum(begins) - 1, None], y, weights, loss, count)
+    knots, p, score = LineSearch(objective).run(n_vertices)
+    lam = 0.0 if loss.is_least_squares else _SLIGHT_LAM * np.sqrt(score.dispersion)
+    problem = _values_problem(objective, Mesh(knots), p, np.zeros(len(knots) - 2, dtype=bool), lam)
+    return FreeMesh(Mesh(np.interp(knots, sites, np.append(x[begins][:-1], x[-1]))), problem)
+
+
+def _in_plane(
+    X: Floats, y: Floats, weights: Floats, loss: Loss, count: int, n_vertices: int | None
+) -> FreeMesh:
+    _check_size(n_vertices, 1 + int((X[1:] != X[:-1]).any(axis=1).sum()))
+    most = _MOST_CORNERS
+    if n_vertices is not None:
+        most = min(max(_FEWEST_CORNERS, n_vertices // 3), _MOST_CORNERS, n_vertices)
+    corners = outline(X, most)
+    # The search sees the polygon as round, so neither the units nor a rotation of X matter.
+    centre, extent = corners.mean(axis=0), np.ptp(corners, axis=0)
+    variances, directions = np.linalg.eigh(np.cov(((corners - centre) / extent).T, bias=True))
+    whiten = directions / np.sqrt(variances) @ directions.T / extent[:, None]
+    white = (X - centre) @ whiten
+    order = _snake(white)
+    objective = Objective(white[order], y[order], weights[order], loss, count)
+    surface, lam = search_plane(objective, (corners - centre) @ whiten, n_vertices)
+
+    topology, points = surface.topology, surface.vertices[:, :2]
+    mesh = Mesh(points, topology.triangles)
+    L, values = operators.htv(mesh), surface.vertices[:, 2]
+    flat = np.abs(L @ values) <= _FLAT * np.ptp(surface.predictions) * row_norms(L)
+    problem = _values_problem(objective, mesh, surface.predictions, flat, lam)
+    placed = _on_outline(centre + points @ np.linalg.inv(whiten), topology, corners, points)
+    return FreeMesh(Mesh(placed, topology.triangles, check=False), problem)
+
+
+def _check_size(n_vertices: int | None, sites: int) -> None:
+    if n_vertices is not None and n_vertices > sites:
+        raise ValueError(
+            Message(
+                Setting("n_vertices", n_vertices),
+                f" is more than the {sites:,} distinct points of the data can determine; "
+                "ask for fewer.",
+            )
+        )
+
+
+def _snake(X: Floats) -> Indices:
+    """An order of the rows that runs up and down narrow strips."""
+    strips = np.argsort(np.argsort(X[:, 0], kind="stable")) // int(2 * np.sqrt(len(X)))
+    return np.lexsort((np.where(strips % 2, -X[:, 1], X[:, 1]), strips))
+
+
+def _on_outline(placed: Floats, topology: Topology, corners: Floats, white: Floats) -> Floats:
+    """The vertices, with those of the border put back on it as exactly as rounding allows."""
+    border = np.flatnonzero(topology.sides != INTERIOR)
+    tails = topology.sides[border]
+    heads = (tails + 1) % len(corners)
+    along, side = white[border] - white[tails], white[heads] - white[tails]
+    fractions = np.sum(along * side, axis=1) / np.sum(side * side, axis=1)
+    placed[border] = corners[tails] + fractions[:, None] * (corners[heads] - corners[tails])
+    return placed
+
+
+def _values_problem(objective: Objective, mesh: Mesh, p: Floats, flat: Mask, lam: float) -> Problem:
+    """loss + lam HTV, with the flat creases weighted so heavily that they stay flat.
+
+    They are not constrained, because around a ring of planes their equations are dependent but
+    for rounding, and holding them exactly would flatten the whole ring.
+    """
+    homes, coordinates = mesh.locate(objective.X, nearest=True)
+    starts = np.arange(len(homes) + 1) * (mesh.dim + 1)
+    entries = coordinates.ravel(), mesh.simplices[homes].ravel(), starts
+    H, L = sparse.csr_array(entries, (len(homes), len(mesh.points))), operators.htv(mesh)
+    targets, weights = objective.quadratic(p)
+    all_pulls = weights @ np.abs(targets - p) + lam
+    L = scale_rows(L, np.where(flat, all_pulls / row_norms(L), lam))
+    return Problem(objective.y, L, 1.0, H, objective.loss, objective.weights)
