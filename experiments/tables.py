@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-MOST_TRAINING_ROWS = 2_000  # the Explainable Boosting Machine takes minutes beyond this
+MOST_TRAINING_ROWS = 1_000  # the Explainable Boosting Machine takes a minute even on these
 MOST_TEST_ROWS = 10_000
 _TRAINING_SHARE = 0.7
 

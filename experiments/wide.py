@@ -39,7 +39,7 @@ def _predictor(model: Any, classify: bool) -> Predictor:
 
 def htvopt(X: pd.DataFrame, y: np.ndarray, classify: bool) -> Predictor:
     kind = ho.HTVAdditiveClassifier if classify else ho.HTVAdditiveRegressor
-    return _predictor(kind(unseen="average").fit(X, y), classify)
+    return _predictor(kind().fit(X, y), classify)
 
 
 def ebm(X: pd.DataFrame, y: np.ndarray, classify: bool) -> Predictor:

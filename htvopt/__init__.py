@@ -28,6 +28,7 @@ from htvopt._errors import (
 if TYPE_CHECKING:
     from htvopt import constraints, losses, metrics, operators, plot
     from htvopt.estimators import HTVRegressor, HTVRegressorCV
+    from htvopt.estimators.additive import HTVAdditiveClassifier, HTVAdditiveRegressor
     from htvopt.estimators.free_knots import FreeKnotRegressor
     from htvopt.function import CPWL
     from htvopt.geometry import Mesh, hull_projection
@@ -41,6 +42,8 @@ __all__ = [
     "CPWL",
     "ConvergenceWarning",
     "FreeKnotRegressor",
+    "HTVAdditiveClassifier",
+    "HTVAdditiveRegressor",
     "HTVRegressor",
     "HTVRegressorCV",
     "InfeasibleError",

@@ -1,0 +1,164 @@
+"""What the additive regressor and classifier share: tuning, solving, and reading the terms."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from htvopt._arrays import Floats, as_nonnegative
+from htvopt.estimators.additive import arguments, tuning
+from htvopt.estimators.additive.growth import Growth, Task
+from htvopt.estimators.additive.statement import Statement
+from htvopt.estimators.additive.working import median, spread
+from htvopt.estimators.base import Estimator
+from htvopt.estimators.features import Sample
+from htvopt.estimators.passes import run_pass
+from htvopt.estimators.splits import Fold, make_folds
+from htvopt.losses import Loss
+from htvopt.prediction.additive import Term, TermSum
+from htvopt.problem import Problem
+from htvopt.solvers import Solution
+
+_LEAST_FOR_FOLDS = 40  # rows; on fewer, held-out losses are too noisy to choose by
+_ENOUGH_HELD_OUT = 10_000  # rows, after which the default takes no further fold
+
+Features = tuple[str | int, ...]
+
+
+class _Fitted(NamedTuple):
+    intercept: float
+    terms: list[Term]
+    problem: Problem
+    solution: Solution
+    cv_loss: float | None
+
+
+class AdditiveEstimator(Estimator):
+    term_importances_: dict
+    cv_loss_: float | None
+
+    def __init__(
+        self,
+        interactions: str | int | Sequence[Features] = "auto",
+        *,
+        lam: float = 1.0,
+        monotonic_cst: ArrayLike | Mapping[str, int] | None = None,
+        extrapolate: str = "project",
+        cv: Any = None,
+        n_jobs: int | None = None,
+        solver: Any = "auto",
+        tol: float = 1e-6,
+        progress: bool = False,
+    ) -> None:
+        self.interactions = interactions
+        self.lam = lam
+        self.monotonic_cst = monotonic_cst
+        self.extrapolate = extrapolate
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.solver = solver
+        self.tol = tol
+        self.progress = progress
+
+    @property
+    def terms_(self) -> dict[Features, Any]:
+        """Each term's features, and its function of them."""
+        check_is_fitted(self)
+        functions = self.function_.functions(self.predictor().columns)
+        return dict(zip(self.term_importances_, functions, strict=True))
+
+    @property
+    def intercept_(self) -> float | Floats:
+        """The mean of the sum over the training rows; one for each of more than two classes."""
+        check_is_fitted(self)
+        intercepts = self.function_.intercepts
+        return intercepts.copy() if len(intercepts) > 1 else float(intercepts[0])
+
+    def contributions(self, X: ArrayLike) -> Floats:
+        """The value of each term (columns, in the order of `terms_`) at each row of X.
+
+        With `intercept_` they add up to the prediction, its logarithm for the Poisson loss, or a
+        classifier's `decision_function`. More than two classes add a last axis.
+        """
+        points = self._points(X)
+        return self.function_.contributions(points)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _fit_sums(
+        self, rows: Sample, targets: Sequence[Floats], loss: Loss, groups: ArrayLike | None
+    ) -> None:
+        """Fit a sum of terms to each of `targets`."""
+        as_nonnegative(self.lam, "lam")
+        arguments.check_extrapolation(self.extrapolate)
+        signs = self._monotonic_signs()
+        counts = arguments.category_counts(self.columns_, signs)
+        task = Task(loss, counts, *arguments.read_interactions(self.interactions, self.columns_))
+        rows = rows._replace(weights=arguments.as_counts(rows.weights))
+        folds = self._folds(rows, groups)
+        fits = [self._fit_sum(rows._replace(y=y), task, folds, signs) for y in targets]
+
+        X, _, weights = rows.take(np.flatnonzero(rows.weights))
+        self.function_ = TermSum(
+            np.array([fit.intercept for fit in fits]),
+            _aligned([fit.terms for fit in fits]),
+            np.nan_to_num([np.fmin.reduce(X), np.fmax.reduce(X)]),
+            self.extrapolate,
+        )
+        self.support_, self.link_, self.hull_ = np.arange(X.shape[1]), loss.link, None
+        _, _, problems, solutions, losses = map(list, zip(*fits, strict=True))
+        self.problem_ = problems if len(fits) > 1 else problems[0]
+        self.solution_ = solutions if len(fits) > 1 else solutions[0]
+        self.cv_loss_ = float(np.mean(losses)) if folds else None
+        names = self.columns_.names or range(X.shape[1])
+        self.term_importances_ = {}
+        for terms in zip(*self.function_.terms, strict=True):
+            features = terms[0].features
+            sizes = np.mean([np.abs(term(X[:, features])) for term in terms], axis=0)
+            importance = float(np.average(sizes, weights=weights))
+            self.term_importances_[tuple(names[j] for j in features)] = importance
+
+    def _folds(self, rows: Sample, groups: ArrayLike | None) -> list[Fold]:
+        if self.cv is not None:
+            return make_folds(self.cv, rows, groups)
+        if np.count_nonzero(rows.weights) < _LEAST_FOR_FOLDS:
+            return []
+        folds = make_folds(None, rows, groups)
+        return folds[: -(-_ENOUGH_HELD_OUT // len(folds[0].test))]
+
+    def _fit_sum(self, rows: Sample, task: Task, folds: list[Fold], signs: Floats) -> _Fitted:
+        counted = np.flatnonzero(rows.weights)
+        _, y, weights = rows.take(counted)
+        task.loss.check(y)
+        origin, unit, degree = 0.0, 1.0, task.loss.degree
+        if degree is not None:
+            origin, unit = median(y, weights), spread(y, weights) or 1.0
+            rows = rows._replace(y=(rows.y - origin) / unit)
+            task = task._replace(loss=task.loss.in_units(unit))
+
+        trials = [(rows.take(train), rows.take(test), task) for train, test in folds]
+        losses = run_pass("folds", tuning.held_out_losses, trials, self.n_jobs, self.progress)
+        sizes = np.array([rows.weights[fold.test].sum() for fold in folds])
+        choice = tuning.choose(losses, sizes, task.n_pairs)
+        if choice.n_pairs == 0:
+            task = task._replace(n_pairs=0)
+        growth = Growth(tuning.merged(rows.take(counted)), task)
+        ranks, n_fixed = tuning.ranked_terms(growth)
+        statement = Statement(growth, ranks[: n_fixed + choice.n_pairs], choice.strength, signs)
+        problem = statement.problem(self.lam)
+        solution = problem.solve(self.solver, self.tol, progress=self.progress)
+        intercept, terms = statement.terms(solution.c, unit)
+        cv_loss = choice.loss and choice.loss * unit ** (degree or 0)
+        return _Fitted(origin + intercept, terms, problem, solution, cv_loss)
+
+
+def _aligned(sums: Sequence[Sequence[Term]]) -> tuple[tuple[Term, ...], ...]:
+    """The same terms in every sum: one that only other classes use is zero."""
+    zeros = {term.features: term.zero() for terms in sums for term in terms}
+    return tuple(tuple((zeros | {t.features: t for t in terms}).values()) for terms in sums)

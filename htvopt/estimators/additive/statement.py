@@ -1,0 +1,105 @@
+"""The chosen terms as one `Problem`, and its solution as terms again."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from htvopt import constraints
+from htvopt._arrays import Floats, Indices, Sparse
+from htvopt.estimators.additive.axes import Feature
+from htvopt.estimators.additive.blocks import forward_map
+from htvopt.estimators.additive.evidence import LEVEL_PRECISION
+from htvopt.estimators.additive.growth import Growth
+from htvopt.estimators.additive.monotone import Monotone
+from htvopt.estimators.additive.tuning import Strength
+from htvopt.prediction.additive import Term
+from htvopt.problem import Problem
+
+_PIN = 1e2  # how much more firmly a term's means are held at zero than all the rows could move them
+
+
+class Statement:
+    """minimise  sum_m w_m E((H c)_m, y_m) + lam ||L c||_1 + ||A c||^2 / 2.
+
+    c is the intercept, then each term's vertex values, then the helpers of `Monotone`. H has the
+    terms' maps side by side. L and A are block-diagonal: each term's weighted HTV, and the rows
+    that shrink and centre it.
+    """
+
+    def __init__(self, growth: Growth, kept: Indices, strength: Strength, signs: Floats) -> None:
+        fit, working = growth.fit, growth.fit.working
+        self._features, self._weights = growth.features, working.weights
+        self._blocks, self._maps = [fit.blocks[k] for k in kept], [fit.maps[k] for k in kept]
+        self._starts = np.cumsum([1, *(block.size for block in self._blocks)])
+        self._monotone = Monotone(self._blocks, self._starts, signs)
+        self._working = working
+
+        pin = _PIN * np.sum(working.weights * fit.slopes.second)
+        level = 0.0 if working.loss.link == "identity" else LEVEL_PRECISION
+        creases, squares = [np.zeros((0, 1))], [np.sqrt([[level]])]
+        weights = fit.weights
+        for k, block in zip(kept, self._blocks, strict=True):
+            size, bend = weights[block.key]
+            factor = strength.surfaces if len(block.axes) > 1 else strength.curves
+            # The HTV gets the weight with which the stand-in typically pulls at a crease.
+            variances = (fit.leverages / fit.precisions)[fit.owners == k]
+            pull = bend * np.sqrt(factor * block.modes.pulls @ variances)
+            creases.append(fit.dispersion * pull * block.creases)
+            shrink = fit.dispersion * factor * size
+            rows = np.sqrt(np.where(block.own, shrink, pin + shrink))
+            squares.append(sparse.diags_array(rows) @ block.contrasts)
+        n_helpers = self._monotone.n_helpers
+        creases.append(np.zeros((0, n_helpers)))
+        squares.append(np.sqrt(LEVEL_PRECISION) * sparse.eye_array(n_helpers))
+        self._L, self._A = _block_diagonal(creases), _block_diagonal(squares)
+
+    def problem(self, lam: float) -> Problem:
+        working, rises = self._working, self._monotone.rises
+        helpers = sparse.csr_array((len(working.y), self._monotone.n_helpers))
+        L = self._L if self._L.shape[0] else np.zeros((1, self._L.shape[1]))
+        return Problem(
+            working.y,
+            L,
+            lam,
+            H=forward_map([*self._maps, helpers], len(working.y)),
+            loss=working.loss,
+            weights=working.weights,
+            constraints=[] if rises is None else [constraints.custom(lambda c: [rises @ c >= 0])],
+        ).observe(np.zeros(self._A.shape[0]), H=self._A)
+
+    def terms(self, c: Floats, unit: float) -> tuple[float, list[Term]]:
+        """The intercept and the terms of `unit * c`, each with mean zero over the training rows."""
+        intercept, *parts, _ = np.split(unit * self._monotone.mended(c), self._starts)
+        terms = {(j,): _flat_curve(j, feature) for j, feature in enumerate(self._features)}
+        for block, H, values in zip(self._blocks, self._maps, parts, strict=True):
+            features, shares = block.key.features, H.T @ self._weights / self._weights.sum()
+            mean = shares @ values
+            intercept += mean
+            if block.key.gaps:  # these come after the curves, and join them
+                (present, absent), curve = values - mean, terms[features]
+                terms[features] = replace(
+                    curve, values=curve.values + present, missing=curve.missing + float(absent)
+                )
+            else:
+                has_gaps = any(self._features[j].has_gaps for j in features)
+                terms[features] = Term(
+                    features,
+                    tuple(axis.knots for axis in block.axes),
+                    (values - mean).reshape(block.shape),
+                    shares.reshape(block.shape),
+                    float(-mean) if has_gaps else 0.0,
+                )
+        return float(intercept[0]), list(terms.values())
+
+
+def _flat_curve(j: int, feature: Feature) -> Term:
+    """The curve of a feature that does not vary."""
+    value = feature.values[0] if len(feature.values) else 0.0
+    knots = np.array([value, value + max(1.0, 1e-6 * abs(value))])
+    return Term((j,), (knots,), np.zeros(2), np.array([1.0, 0.0]))
+
+
+def _block_diagonal(blocks: Sequence[Floats | Sparse]) -> Sparse:
+    return sparse.block_diag(list(map(sparse.csr_array, blocks)), format="csr")

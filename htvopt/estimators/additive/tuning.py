@@ -1,0 +1,89 @@
+"""What the evidence cannot judge is left to folds: how many pairs to keep, and how far to trust it.
+
+Pairs that were picked for fitting the training rows look better there than they are. So each fold
+repeats the whole choice, and tests it on rows that it has not seen.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from htvopt._arrays import Floats, Indices
+from htvopt.estimators.additive.blocks import forward_map
+from htvopt.estimators.additive.growth import Growth, Task
+from htvopt.estimators.features import Sample
+
+
+class Strength(NamedTuple):
+    """Factors on the weights that the evidence gives."""
+
+    curves: float
+    surfaces: float
+
+
+STRENGTHS = tuple(
+    Strength(*each) for each in ((1, 1), (1, 3), (1, 10), (0.3, 0.3), (0.3, 3), (4, 10), (16, 40))
+)
+
+
+def merged(sample: Sample) -> Sample:
+    """Equal rows as one, in an order that does not depend on the order given."""
+    table = np.column_stack([sample.X, sample.y])
+    table[np.isnan(table)] = np.inf
+    order = np.lexsort(table.T[::-1])
+    table = table[order]
+    starts = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1)))
+    weights = np.add.reduceat(sample.weights[order], starts)
+    return sample.take(order[starts])._replace(weights=weights)
+
+
+def ranked_terms(growth: Growth) -> tuple[Indices, int]:
+    """The terms that are always kept, then the chosen pairs from the best down; how many stay."""
+    chosen = np.array([growth.is_chosen(block) for block in growth.fit.blocks], dtype=bool)
+    ranks = np.argsort(np.where(chosen, -growth.fit.support, -np.inf), kind="stable")
+    return ranks, int(np.sum(~chosen))
+
+
+def held_out_losses(train: Sample, held_out: Sample, task: Task) -> Floats:
+    """The stand-in's mean loss for each of `STRENGTHS` (rows), with 0, 1, 2, ... pairs (columns).
+
+    With the modes in the order of their terms' ranks, one Cholesky factor holds the factors of
+    all these nested models.
+    """
+    growth = Growth(merged(train), task)
+    fit, (ranks, n_fixed) = growth.fit, ranked_terms(growth)
+    groups = [np.flatnonzero(fit.owners == term) for term in (-1, *ranks)]
+    order, ends = np.concatenate(groups), np.cumsum(list(map(len, groups)))[n_fixed:]
+    of_surface = np.array([*(len(block.axes) > 1 for block in fit.blocks), False])[fit.owners]
+    H = forward_map([block.sample(held_out.X) for block in fit.blocks], len(held_out.y))
+    hessian, shapes = fit.hessian[np.ix_(order, order)], fit.shapes[:, order]
+    losses = np.empty((len(STRENGTHS), len(ends)))
+    for row, (curves, surfaces) in zip(losses, STRENGTHS, strict=True):
+        precisions = fit.precisions * np.where(of_surface, surfaces, curves)
+        factor = linalg.cholesky(hessian + np.diag(precisions[order]), check_finite=False)
+        halfway = linalg.solve_triangular(factor, fit.pull[order], trans="T")
+        nested = np.where(np.arange(len(order))[:, None] < ends, halfway[:, None], 0.0)
+        predictions = fit.working.start + H @ (shapes @ linalg.solve_triangular(factor, nested))
+        for k, each in enumerate(predictions.T):
+            row[k] = np.average(task.loss(each, held_out.y), weights=held_out.weights)
+    return losses
+
+
+class Choice(NamedTuple):
+    strength: Strength
+    n_pairs: int
+    loss: float | None
+    """Its mean loss on the held-out rows."""
+
+
+def choose(folds: Sequence[Floats], sizes: Floats, n_pairs: int | None) -> Choice:
+    """The best of the folds' `held_out_losses`, with `n_pairs` pairs if that is given."""
+    if not folds:
+        return Choice(STRENGTHS[0], n_pairs or 0, None)
+    counts = np.arange(max(fold.shape[1] for fold in folds)) if n_pairs is None else [n_pairs]
+    losses = [fold[:, np.minimum(counts, fold.shape[1] - 1)] for fold in folds]
+    means = np.nan_to_num(np.average(losses, axis=0, weights=sizes), nan=np.inf)
+    row, column = np.unravel_index(np.argmin(means), means.shape)
+    return Choice(STRENGTHS[row], int(counts[column]), float(means[row, column]))

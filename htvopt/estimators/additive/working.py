@@ -1,0 +1,80 @@
+"""Any convex loss as a weighted least-squares problem near given predictions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from htvopt._arrays import Floats
+from htvopt.estimators.features import Sample
+from htvopt.losses import Loss, Smooth
+
+_BANDWIDTH = 0.5  # over which a loss's kinks are rounded, in typical residuals
+_LEAST_NOISE = 1e-3  # in spreads of y; exact data would otherwise leave no penalty at all
+_LEAST_RATE = 1e-6  # that counts which are all zero start from
+
+
+class Slopes(NamedTuple):
+    """Each row's first and second derivative. The second is one number for a loss of residuals."""
+
+    first: Floats
+    second: Floats | float
+    bandwidth: float = 0.0
+
+
+def median(values: Floats, weights: Floats) -> float:
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+
+
+def spread(values: Floats, weights: Floats) -> float:
+    """A typical distance from the median, which neither outliers nor many ties can upset."""
+    distances = np.abs(values - median(values, weights))
+    apart = distances > 0
+    return median(distances[apart], weights[apart]) if apart.any() else 0.0
+
+
+class WorkingLoss:
+    """The derivatives of a loss on the training rows, and the noise that they show."""
+
+    def __init__(self, loss: Loss, sample: Sample) -> None:
+        self.loss, self.y, self.weights = loss, sample.y, sample.weights
+        self._exact = loss if isinstance(loss, Smooth) and loss.link != "identity" else None
+        self.unit, self.start = 1.0, 0.0
+        if loss.link == "identity":
+            self.unit = spread(self.y, self.weights) or 1.0
+            self.start = median(self.y, self.weights)
+        elif loss.link == "log":
+            self.start = np.log(max(np.average(self.y, weights=self.weights), _LEAST_RATE))
+
+    def slopes(self, predictions: Floats) -> Slopes:
+        if self._exact is not None:
+            return Slopes(self.first(predictions, 0.0), self._exact.curvature(predictions, self.y))
+        h = _BANDWIDTH * max(spread(self.y - predictions, self.weights), _LEAST_NOISE * self.unit)
+        here = self.loss(predictions, self.y)
+        while h < 1e9 * self.unit:  # the band widens until it reaches where the loss bends
+            above, below = self.loss(predictions + h, self.y), self.loss(predictions - h, self.y)
+            second = np.average(above + below - 2 * here, weights=self.weights)
+            if second > 1e-3 * np.average(np.abs(above - below), weights=self.weights):
+                return Slopes((above - below) / (2 * h), second / h**2, h)
+            h *= 2
+        raise ValueError(
+            f"The loss {self.loss!r} must be finite and bend near the data, but does not."
+        )
+
+    def first(self, predictions: Floats, bandwidth: float) -> Floats:
+        """The derivative alone, with the loss rounded as before."""
+        if self._exact is not None:
+            return self._exact.derivative(predictions, self.y)
+        above, below = (self.loss(predictions + h, self.y) for h in (bandwidth, -bandwidth))
+        return (above - below) / (2 * bandwidth)
+
+    def dispersion(self, slopes: Slopes, degrees_of_freedom: float) -> float:
+        """What the loss is divided by to act as a log-likelihood: for least squares, the variance.
+
+        It is the slopes' mean square over the mean curvature, as in Huber's sandwich formula.
+        """
+        if self.loss.classifies:
+            return 1.0
+        total = self.weights.sum()
+        curvature = np.sum(self.weights * slopes.second) / total
+        squares = self.weights @ slopes.first**2 / max(total - degrees_of_freedom, 1.0)
+        return max(squares / curvature, curvature * (_LEAST_NOISE * self.unit) ** 2)
