@@ -9,6 +9,7 @@ import multiprocessing
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property, partial, update_wrapper
 from pathlib import Path
 from types import FunctionType
@@ -58,9 +59,11 @@ class _Loop:
     def compiled(self) -> Any:
         njit = partial(_numba().njit, nogil=True, no_cfunc_wrapper=True, **self._options)
         try:
-            return njit(cache=True)(self._function)
+            compiled = njit(cache=True)(self._function)
         except RuntimeError:  # no folder can be written to, so each process compiles anew
             return njit()(self._function)
+        self._discard_stale(compiled.stats.cache_path)
+        return compiled
 
     @cached_property
     def interpreted(self) -> Callable[..., Any]:
@@ -79,9 +82,30 @@ class _Loop:
 
     @cached_property
     def _is_on_disk(self) -> bool:
-        folder, code = self.compiled.stats.cache_path, self._function.__code__
-        index = f"{Path(code.co_filename).stem}.{code.co_name}-{code.co_firstlineno}.*.nbi"
-        return folder is not None and any(Path(folder).glob(index))
+        return bool(self._indexes(self.compiled.stats.cache_path))
+
+    def _indexes(self, folder: str | None) -> list[Path]:
+        code = self._function.__code__
+        name = f"{Path(code.co_filename).stem}.{code.co_name}-{code.co_firstlineno}.*.nbi"
+        return [] if folder is None else list(Path(folder).glob(name))
+
+    def _discard_stale(self, folder: str) -> None:
+        """numba overlooks a change in a called loop, and fails on an index of types that moved."""
+        with suppress(OSError):
+            changed = max(Path(source).stat().st_mtime for source in self._sources(set()))
+            for index in self._indexes(folder):
+                if index.stat().st_mtime < changed <= time.time():
+                    index.unlink()
+
+    def _sources(self, seen: set["_Loop"]) -> set[str]:
+        """The files of this loop and of all that it calls."""
+        seen.add(self)
+        code = self._function.__code__
+        sources = {code.co_filename}
+        for called in map(self._function.__globals__.get, code.co_names):
+            if isinstance(called, _Loop) and called not in seen:
+                sources |= called._sources(seen)
+        return sources
 
 
 def fma(a: float, b: float, c: float) -> float:

@@ -57,6 +57,17 @@ def test_compiling_is_announced_once_and_only_on_a_terminal(terminal, monkeypatc
     assert screen.getvalue().count("compiling") == screen.getvalue().count("\n") == terminal
 
 
+def test_a_stale_cache_is_not_used(tmp_path):
+    """The called loop changes in a file of its own, which numba alone would not notice."""
+    head = "from htvopt._jit import jit\n"
+    (tmp_path / "outer.py").write_text(head + "from inner import g\n@jit\ndef f(): return g()\n")
+    env = os.environ | {"PYTHONPATH": str(Path(ho.__file__).parents[1])}
+    for answer in (1, 22):
+        (tmp_path / "inner.py").write_text(head + f"@jit\ndef g(): return {answer}\n")
+        command = [sys.executable, "-c", f"import outer; assert outer.f() == {answer}"]
+        subprocess.run(command, env=env, cwd=tmp_path, check=True)
+
+
 SCRIPT = """
 import io, sys
 import numpy as np

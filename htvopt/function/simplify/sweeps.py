@@ -1,7 +1,6 @@
 """Passes over the vertices of a draft, each making the edits of one kind that the limits allow.
 
 Each visits the vertices whose surroundings changed in sweep `since` or later, and counts its edits.
-numba checks only this file's date: touch it after a change to the loops that it calls.
 """
 
 import numpy as np
