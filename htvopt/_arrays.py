@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from htvopt._messages import warn
+
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -22,16 +24,30 @@ def read_only(array: _Array) -> _Array:
     return array
 
 
+def check_unmasked(values: Any, name: str) -> None:
+    """NumPy reads the numbers under a mask, also in a list of masked rows, as if they were data."""
+    parts = values if isinstance(values, list | tuple) else [values]
+    if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
+        raise ValueError(f"{name} has masked entries; drop or fill them first.")
+
+
 def as_floats(values: Any, name: str, *, allow_infinite: bool = False) -> Floats:
     """A float64 copy, so that neither we nor the caller can change the other's data."""
-    if np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries; drop or fill them first.")
+    check_unmasked(values, name)
     try:
-        if np.iscomplexobj(np.asarray(values)):
+        dtype = np.asarray(values).dtype
+        if dtype.kind == "c":
             raise TypeError("it is complex")
         array = np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
+    if dtype.kind in "mM":
+        array[np.isnat(np.asarray(values))] = np.nan
+        warn(
+            f"{name} holds {dtype}, which is read as a count of its ticks. Only an estimator's "
+            "own methods understand dates and durations, and its function_ and grid count "
+            "seconds. Pass numbers."
+        )
     bad = np.isnan(array) if allow_infinite else ~np.isfinite(array)
     if bad.any():
         where = f", first at index {np.argwhere(bad)[0].tolist()}" if array.ndim else ""

@@ -3,6 +3,8 @@
 The library spells a parameter as Python does, and the command line spells it as a flag.
 """
 
+import sys
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
@@ -43,3 +45,11 @@ class Message(str):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self.parts
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """A warning that points at the user's own line, however deep in the package it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("htvopt."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(category(message), stacklevel=level)

@@ -6,8 +6,8 @@ import numpy as np
 
 from htvopt._arrays import Floats, Indices, Mask
 from htvopt.cli import messages
-from htvopt.estimators.fill_values import FillValueWarning
 from htvopt.io.tables.missing import spell_marker, suspected_markers
+from htvopt.prediction.fill_values import FillValueWarning
 
 _COSTLY = 1 / 3  # of the rows that the other columns would allow
 _FEW_ROWS = 8  # so few whole numbers often run in steps by chance

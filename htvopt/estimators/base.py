@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
-from htvopt._arrays import Floats, Indices, Mask, as_vector, as_weights
+from htvopt._arrays import Floats, Indices, Mask, as_vector, as_weights, check_unmasked
 from htvopt._messages import Message, Setting
 from htvopt.estimators.features import Sample
-from htvopt.estimators.fill_values import check_fill_values
 from htvopt.prediction import frames
 from htvopt.prediction.columns import Columns, as_numbers, check_finite
+from htvopt.prediction.fill_values import check_fill_values
 from htvopt.prediction.predictor import Predictor
 from htvopt.prediction.raster import MAX_CELLS, Raster
 from htvopt.storage import write_model
@@ -134,11 +134,12 @@ class Estimator(BaseEstimator):
         weights = as_weights(sample_weight, "sample_weight", len(target), "row of X")
         if not weights.any():
             raise ValueError("sample_weight is all zero; at least one weight must be positive.")
-        for column, label in zip(points.T, self.columns_.labels, strict=True):
-            check_fill_values(column, weights > 0, "X", f", {label}")
-        check_fill_values(target, weights > 0, "y")
-        sizes = np.fmax.reduce(np.abs(points[weights > 0]), axis=0, initial=0.0)
-        self.columns_ = replace(self.columns_, sizes=tuple(sizes.tolist()))
+        counted, columns = weights > 0, self.columns_
+        for k, label in enumerate(columns.labels):
+            check_fill_values(points[:, k], counted, "X", f", {label}", columns.epoch_of(k))
+        check_fill_values(target, counted, "y")
+        ends = np.nan_to_num([extreme.reduce(points[counted]) for extreme in (np.fmin, np.fmax)])
+        self.columns_ = replace(columns, ranges=tuple(zip(*ends.tolist(), strict=True)))
         return Sample(points, target, weights)
 
     def _points(self, X: ArrayLike) -> Floats:
@@ -147,8 +148,16 @@ class Estimator(BaseEstimator):
 
     def _table(self, X: Any, *, reset: bool = False) -> Any:
         """X with its shape and names checked as scikit-learn does, and its values as they were."""
+        if hasattr(type(X), "collect"):
+            raise TypeError(f"X is a {type(X).__name__}, which has no rows yet; pass X.collect().")
         if not frames.is_frame(X):
             X = X if sparse.issparse(X) else frames.as_array(X)
+            if X.ndim == 1:
+                raise ValueError(
+                    f"Expected 2D array, got 1D array of {X.shape[0]:,} values instead. Reshape "
+                    "your data: for one feature use X.reshape(-1, 1), or series.to_frame(); for "
+                    "one row, [X]."
+                )
             check_array(X, dtype=None, ensure_all_finite=False, estimator=self, input_name="X")
         elif not (len(X) and frames.split(X)):
             raise ValueError("X is empty, but needs at least one row and one column.")
@@ -193,6 +202,16 @@ class Estimator(BaseEstimator):
         return signs
 
 
+class Regressor(RegressorMixin, Estimator):
+    """An estimator whose predictions are numbers."""
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R^2: the share of the variance of y that the predictions explain."""
+        check_unmasked(y, "y")
+        check_unmasked(sample_weight, "sample_weight")
+        return super().score(X, y, sample_weight)
+
+
 def _flat(y: Any) -> frames.Column:
     """y as one column. A table of one column will do, with scikit-learn's warning."""
     if sparse.issparse(y):
@@ -206,9 +225,10 @@ def _flat(y: Any) -> frames.Column:
 def _target(y: ArrayLike) -> Floats:
     column = _flat(y)
     if column.values.dtype.kind in "mM":
+        durations = "y" if column.kind == frames.DURATION else "(y - y.min())"
         raise ValueError(
             f"y holds {column.kind}s, whose unit a prediction would not show. Pass numbers, such "
-            'as durations / np.timedelta64(1, "s").'
+            f'as {durations} / np.timedelta64(1, "s").'
         )
     target = np.array(as_numbers(column.values, "y"))
     check_finite(target, "y")

@@ -7,10 +7,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from htvopt._arrays import Floats, Indices, Mask
-from htvopt._messages import Message, Setting
+from htvopt._messages import Message, Setting, warn
 from htvopt.estimators.features import Sample
 from htvopt.geometry import Mesh, as_domain
-from htvopt.prediction.notices import warn
 
 _DOMAIN = Setting("domain")
 _ROWS_NAMED = 5

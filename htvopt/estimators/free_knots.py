@@ -4,12 +4,11 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import RegressorMixin
 
 from htvopt._arrays import Floats, Indices, as_count, as_nonnegative
 from htvopt._errors import MeshTooLargeError
 from htvopt._messages import Message, Setting
-from htvopt.estimators.base import Estimator
+from htvopt.estimators.base import Regressor
 from htvopt.estimators.features import Sample, moments
 from htvopt.estimators.settings import as_loss
 from htvopt.estimators.span import ADDITIVE, find_span
@@ -22,7 +21,7 @@ from htvopt.problem import Problem
 from htvopt.solvers import Solution
 
 
-class FreeKnotRegressor(RegressorMixin, Estimator):
+class FreeKnotRegressor(Regressor):
     """Fit a few line segments or planes to one or two features, by moving the mesh's vertices.
 
     Vertices are moved, inserted and removed, and edges are flipped, to lower

@@ -5,27 +5,26 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import RegressorMixin
 
 from htvopt._arrays import Floats, as_count, as_nonnegative, as_vector
-from htvopt._messages import Message, Setting
-from htvopt.estimators.base import Estimator
+from htvopt._messages import Message, Setting, warn
+from htvopt.estimators.base import Regressor
 from htvopt.estimators.design import Design
 from htvopt.estimators.domains import checked_domain, within_domain
 from htvopt.estimators.features import Sample
-from htvopt.estimators.settings import Settings, as_bounds, as_grid, as_loss
+from htvopt.estimators.settings import Settings, as_bounds, as_grid, as_loss, check_bounds_meet
 from htvopt.function import CPWL, check_extrapolation
 from htvopt.losses import Loss
 from htvopt.losses.links import LINKS
-from htvopt.prediction.hull import DataHull, Span
+from htvopt.prediction.hull import DataHull
 from htvopt.prediction.monotone import BoxRule
-from htvopt.prediction.notices import warn
 from htvopt.solvers import Solution
 
+_FIRST_TENSION = 0.5  # what a warning suggests; it held the fit between the tracks of a ship
 _WILD = 0.2  # of the range of y: how far past it a fit may go among the data without a warning
 
 
-class HTVEstimator(RegressorMixin, Estimator):
+class HTVEstimator(Regressor):
     loss: str | Loss
     monotonic_cst: ArrayLike | Mapping[str, int] | None
     metric: str | ArrayLike
@@ -67,6 +66,7 @@ class HTVEstimator(RegressorMixin, Estimator):
             as_bounds(getattr(self, "bounds", None), loss.link),
             checked_domain(getattr(self, "domain", None), grid, self.n_features_in_),
         )
+        check_bounds_meet(settings.bounds, rows.y[rows.weights > 0])
         return rows if settings.domain is None else within_domain(rows, settings.domain), settings
 
     def _fixed_metric(self) -> Floats:
@@ -91,10 +91,10 @@ class HTVEstimator(RegressorMixin, Estimator):
         self.hull_, self.box_rule_ = design.hull(), design.box_rule(self.function_)
         for notice in design.notices:
             warn(notice)
-        if (wildest := self._wildest_prediction(design.sample, self.hull_.span)) is not None:
-            warn(_overshoot(wildest, design.sample.y))
+        if (wildest := self._wildest_prediction(design.sample)) is not None:
+            warn(_overshoot(wildest, design.sample.y, design.settings.tension))
 
-    def _wildest_prediction(self, sample: Sample, span: Span) -> float | None:
+    def _wildest_prediction(self, sample: Sample) -> float | None:
         """A prediction in a gap that is far beyond y and the fit at the data, if there is one."""
         mean, lowest, highest = LINKS[self.link_].mean, sample.y.min(), sample.y.max()
         margin = _WILD * (highest - lowest)
@@ -104,22 +104,26 @@ class HTVEstimator(RegressorMixin, Estimator):
         fitted = mean(self.function_(sample.X[:, self.support_]))
         excess = np.maximum(min(lowest, fitted.min()) - values, values - max(highest, fitted.max()))
         wild = np.flatnonzero(excess > margin)
-        rows = self.function_.mesh.points[wild]
-        if len(self.support_) < self.n_features_in_:
-            rows = span.centre + (rows - span.centre[span.axes]) @ span.slopes
-        wild = wild[self.predictor().contains(rows)] if len(wild) else wild
+        if len(wild):
+            predictor = self.predictor()
+            wild = wild[predictor.contains(predictor.whole_rows(self.function_.mesh.points[wild]))]
         return float(values[wild[excess[wild].argmax()]]) if len(wild) else None
 
 
-def _overshoot(value: float, y: Floats) -> Message:
-    return Message(
-        f"Where there are no data the fit reaches {value:g}, but ",
-        Setting("y"),
-        f" runs only from {y.min():g} to {y.max():g}. To hold it in the gaps, set ",
-        Setting("tension", 0.5),
+def _overshoot(value: float, y: Floats, tension: float) -> Message:
+    remedies = Message(
+        Setting("tension", _FIRST_TENSION),
         " or ",
         Setting("bounds"),
         ", or let ",
         Setting("cv", "blocks", 'HTVRegressorCV(cv="blocks")'),
         " choose the tension.",
+    )
+    if tension:
+        remedies = Message(Setting("bounds"), ", or more than ", Setting("tension", tension), ".")
+    return Message(
+        f"Where there are no data the fit reaches {value:g}, but ",
+        Setting("y"),
+        f" runs only from {y.min():g} to {y.max():g}. To hold it in the gaps, set ",
+        remedies,
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from htvopt._arrays import Floats, as_count
-from htvopt._messages import Message, Setting
+from htvopt._messages import Message, Setting, warn
 from htvopt.geometry import Mesh
 from htvopt.losses import Loss
 from htvopt.losses.names import named_loss
@@ -71,3 +71,9 @@ def as_bounds(bounds: Any, link: str) -> tuple[float, float] | None:
         raise ValueError(Message(Setting("bounds"), advice))
     lower, upper = lower if lower > least else -math.inf, upper if upper < most else math.inf
     return None if (lower, upper) == (-math.inf, math.inf) else (lower, upper)
+
+
+def check_bounds_meet(bounds: tuple[float, float] | None, y: Floats) -> None:
+    if bounds is not None and (y.min() > bounds[1] or y.max() < bounds[0]):
+        span = f" runs from {y.min():g} to {y.max():g}, wholly outside the "
+        warn(Message(Setting("y"), span, Setting("bounds"), ". Are they in the same units?"))

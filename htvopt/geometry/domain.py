@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,15 @@ import numpy as np
 from htvopt._arrays import as_floats
 from htvopt._messages import Message, Setting
 
+_WELL_KNOWN_TEXT = re.compile(r"\s*(MULTI)?POLYGON[\sZM]*\(", re.IGNORECASE)
 _SAME_CORNER = 1e-9  # successive corners this close, as a share of the extent, are merged
 
 
 def as_domain(domain: Any) -> Any:
     """A shapely Polygon or MultiPolygon, in which parts that overlap or share a side are one.
 
-    `domain` is a polygon's corners, shape (k, 2); a shapely geometry; GeoJSON, as a mapping or as
-    the path of a file; or anything with a `__geo_interface__`, such as a GeoDataFrame.
+    `domain` is a polygon's corners, shape (k, 2); a shapely geometry or its WKT; GeoJSON, as a
+    mapping, text or the path of a file; or anything with a `__geo_interface__`, as in GeoPandas.
 
     >>> as_domain([[0, 0], [4, 0], [0, 3]]).area
     6.0
@@ -46,8 +48,15 @@ def as_domain(domain: Any) -> Any:
 def _polygons(domain: Any) -> Iterator[Any]:
     import shapely
 
-    if isinstance(domain, str | os.PathLike):
-        yield from _from_geojson(_read_json(Path(domain)))
+    if isinstance(domain, str) and _WELL_KNOWN_TEXT.match(domain):
+        geometry = shapely.from_wkt(domain, on_invalid="ignore")
+        if geometry is None:
+            raise _refusal("looks like well-known text (WKT), but cannot be read as that.")
+        yield from _polygons(geometry)
+    elif isinstance(domain, str) and domain.lstrip().startswith("{"):
+        yield from _from_geojson(_parse_json(domain, "its text"))
+    elif isinstance(domain, str | os.PathLike):
+        yield from _from_geojson(_parse_json(Path(domain).read_bytes(), domain))
     elif isinstance(domain, shapely.Polygon):
         if not domain.is_empty:
             yield shapely.force_2d(domain)
@@ -73,11 +82,11 @@ def _polygons(domain: Any) -> Iterator[Any]:
         yield shapely.Polygon(corners)
 
 
-def _read_json(path: Path) -> Any:
+def _parse_json(text: str | bytes, source: object) -> Any:
     try:
-        return json.loads(path.read_bytes())
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise _refusal(f"must be a GeoJSON file, but {path} is not JSON: {error}.") from None
+        raise _refusal(f"must be a GeoJSON file, but {source} is not JSON: {error}.") from None
 
 
 def _from_geojson(node: Any) -> Iterator[Any]:

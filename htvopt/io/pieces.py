@@ -26,6 +26,7 @@ def piece_table(
     """`Pieces.table` for a CPWL or a fitted model, with the model's names and its dates as dates.
 
     Along an axis of dates, slopes are per day, and the intercept is the value on 1 January 1970.
+    Dates that had a time zone are in UTC. Durations are in seconds.
 
     >>> import numpy as np
     >>> import htvopt as ho
@@ -75,6 +76,7 @@ def write_pieces(
         if file_format == "geojson":
             _write_geojson(file, table, pieces, header)
         else:
+            table = _marked_utc(table) if subject.zoned else table
             _write_csv(file, table, pieces if dim == 2 and not subject.dates.any() else None)
     return len(pieces.volumes)
 
@@ -98,6 +100,15 @@ def _dates(days: Floats) -> np.ndarray:
         if np.abs(ticks / per_day - days).max() <= 1e-5 * (np.ptp(days) or 1.0) or unit == "us":
             break
     return ticks.astype(np.int64).astype(f"datetime64[{unit}]")
+
+
+def _marked_utc(table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The table with its dates as instants, which end in Z."""
+    return table | {
+        name: np.datetime_as_string(column + np.timedelta64(0, "s"), timezone="UTC")
+        for name, column in table.items()
+        if column.dtype.kind == "M"
+    }
 
 
 def _rows(table: dict[str, np.ndarray]) -> list[tuple[Any, ...]]:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from htvopt._arrays import Floats
 from htvopt._messages import Message, Setting
+from htvopt._progress import progress_bar
 from htvopt.io import netcdf
 from htvopt.prediction.predictor import Predictor
 from htvopt.prediction.raster import MAX_CELLS, Raster, axis_attributes, import_geo
@@ -76,8 +76,7 @@ def write_raster(
 
 
 def _counted(raster: Raster, from_north: bool, progress: bool) -> _Blocks:
-    hidden = None if progress else True  # None shows the bar on a terminal only
-    with tqdm(desc="raster", total=len(raster.y), unit="row", disable=hidden, leave=False) as bar:
+    with progress_bar("raster", progress, total=len(raster.y), unit="row") as bar:
         for y, values in raster.blocks(from_north=from_north):
             yield y, values
             bar.update(len(y))

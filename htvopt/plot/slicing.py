@@ -37,7 +37,7 @@ class Slice:
         return [axis for axis in range(self.mesh.dim) if axis not in self.free]
 
     def sample(self, subject: Subject, margin: float) -> tuple[Floats, Floats]:
-        """A grid of the free coordinates, and predictions; without a margin, NaN off the mesh."""
+        """A grid of the free coordinates, and predictions; without a margin, NaN off the data."""
         corners = self.mesh.points[:, self.free]
         pad = margin * np.ptp(corners, axis=0)
         ticks = np.linspace(
@@ -46,7 +46,7 @@ class Slice:
         grid = np.stack(np.meshgrid(*ticks.T), axis=-1)
         points = np.tile(self.through, (grid[..., 0].size, 1))
         points[:, self.free] = grid.reshape(len(points), -1)
-        shown = np.full(len(points), True) if margin else self.mesh.contains(points)
+        shown = np.full(len(points), True) if margin else subject.contains(points)
         values = np.full(len(points), np.nan)
         values[shown] = subject.predict(points[shown])
         if np.isnan(values).all():

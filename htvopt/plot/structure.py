@@ -86,7 +86,8 @@ def pieces(
             lines = LineCollection(list(mesh.points[borders]), colors=INK, linewidths=width)
             ax.add_collection(lines)
         outline(mesh, ax)
-        _gradient_key(ax, reach, names)
+        per_day = [" per day" * bool(is_date) for is_date in subject.dates]
+        _gradient_key(ax, reach, [name + unit for name, unit in zip(names, per_day, strict=True)])
         if len(found.volumes) <= _NUMBERED:
             _number(ax, found)
     _finish(ax, subject, spots, value_label)
@@ -182,6 +183,8 @@ def _finish(ax: Axes, subject: Subject, spots: Floats, value_label: str) -> None
         if len(spots):
             style |= {"linewidths": np.sqrt(style["s"]) / 8, "edgecolors": "white"}
             ax.scatter(*spots.T, color=INK, **style)
+        if subject.hull is not None:
+            outline(subject.hull, ax, GREY)
         canvas.frame_map(ax, mesh.points, subject.names, subject.dates)
 
 

@@ -6,15 +6,18 @@ from datetime import UTC
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.dates import num2date
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike
 
 from htvopt._arrays import Floats, Mask, as_nonnegative, as_vector
+from htvopt.geometry import Mesh
 from htvopt.plot import canvas
 from htvopt.plot.colours import BLUE, GREY, HEIGHTS, INK
 from htvopt.plot.slicing import Slice
@@ -22,6 +25,7 @@ from htvopt.plot.triangulation import graph, outline
 from htvopt.prediction.subject import Subject
 
 _BANDS = 30
+_BORDER_SAMPLES = 20  # on each side of a hull
 _FEW_FACES = 500
 _Range = tuple[float, float]
 
@@ -44,7 +48,7 @@ def fit(
 
     Args:
         f: A CPWL, or a fitted model. A model brings its features' names and dates, is drawn as it
-            predicts, and takes `X` and `at` as it takes any rows.
+            predicts within the hull of its data, and takes `X` and `at` as it takes any rows.
         ax: Where to draw. A surface needs Axes made with `projection="3d"`.
         X: Data points to draw. A slice shows the tenth of them that is nearest to it.
         y: Their values. Without them, the points are drawn on the function.
@@ -74,11 +78,13 @@ def fit(
     near = cut.nearby(points)
     spots, heights = points[near][:, cut.free], heights[near]
     exact = not cut.fixed and not margin and subject.link == "identity"
+    exact &= subject.hull is None or (len(cut.free) == 2 and not surface)  # a map can be clipped
     if exact:
         nodes, values, triangles = mesh.points[:, cut.free], subject.function.values, mesh.simplices
     else:
         (nodes, values), triangles = cut.sample(subject, margin), None
-    span = _span(values, limits)
+    hull = subject.hull if exact else None
+    span = _span(values if hull is None else _values_within(subject, hull), limits)
     scale = Normalize(*span)
     shown, are_dates = [names[axis] for axis in cut.free], subject.dates[cut.free]
 
@@ -98,13 +104,16 @@ def fit(
         if limits is not None:
             ax.set(zlim=limits)
     else:
-        _map(ax, nodes, values, triangles, span)
+        colours = _map(ax, nodes, values, triangles, span)
+        if hull is not None:
+            nodes = hull.points[:, cut.free]
+            colours.set_clip_path(_convex_path(nodes), ax.transData)
         if len(spots):
             rim = np.sqrt(dots["s"]) / 8
             dots |= {"cmap": HEIGHTS, "norm": scale, "edgecolors": "white", "linewidths": rim}
             ax.scatter(spots[:, 0], spots[:, 1], c=heights, **dots)
         if margin and cut.free == [0, 1] and not cut.fixed:
-            outline(mesh, ax, "white")
+            outline(subject.hull or mesh, ax, "white")
         canvas.frame_map(ax, nodes.reshape(-1, 2), shown, are_dates)
         canvas.colour_bar(ax, ScalarMappable(scale, HEIGHTS), value_label)
     if cut.fixed:
@@ -120,9 +129,9 @@ def data(subject: Subject, X: ArrayLike | None, y: ArrayLike | None) -> tuple[Fl
             raise ValueError("y was given without X; pass the points that the values belong to.")
         return np.empty((0, len(subject.names))), np.empty(0)
     points = subject.points(X)
-    return points, subject.predict(points) if y is None else as_vector(
-        y, "y", len(points), "row of X"
-    )
+    if y is None:
+        return points, subject.predict(points)
+    return points, as_vector(y, "y", len(points), "row of X")
 
 
 def dot_style(count: int) -> dict[str, Any]:
@@ -135,6 +144,20 @@ def _level(subject: Subject, axis: int, value: float) -> str:
     if subject.dates[axis]:
         return f"{num2date(value, UTC):%Y-%m-%d{' %H:%M:%S' * bool(extent < 100)}}"
     return f"{round(value, 3 - int(np.floor(np.log10(extent)))):.12g}"
+
+
+def _values_within(subject: Subject, hull: Mesh) -> Floats:
+    """The function at its vertices among the data, and along the border of their hull."""
+    f, shares = subject.function, np.linspace(0, 1, _BORDER_SAMPLES)[:, None]
+    starts, ends = hull.points[hull.boundary_facets.T][:, :, None]
+    border = (starts + shares * (ends - starts)).reshape(-1, 2)
+    on_border = f.mesh.interpolate(f.values, border, nearest=True)
+    return np.append(f.values[hull.contains(f.mesh.points)], on_border)
+
+
+def _convex_path(corners: Floats) -> Path:
+    east, north = (corners - corners.mean(axis=0)).T
+    return Path(corners[np.argsort(np.arctan2(north, east))])
 
 
 def _span(values: Floats, limits: _Range | None) -> _Range:
@@ -152,12 +175,11 @@ def _span(values: Floats, limits: _Range | None) -> _Range:
 
 def _map(
     ax: Axes, nodes: Floats, values: Floats, triangles: np.ndarray | None, limits: _Range
-) -> None:
+) -> Artist:
     scale = Normalize(*limits)
     if triangles is None:
         x, y = nodes[..., 0], nodes[..., 1]
-        ax.pcolormesh(x, y, values, cmap=HEIGHTS, norm=scale, rasterized=True)
-        return
+        return ax.pcolormesh(x, y, values, cmap=HEIGHTS, norm=scale, rasterized=True)
     # Contours are exact on triangles, whereas smooth shading would blend colours, not values.
     # A flat piece tends to sit at a round value, so the bands are centred on those.
     ticks = np.array(MaxNLocator(_BANDS).tick_values(*limits), dtype=float)
@@ -166,6 +188,7 @@ def _map(
     tiling = Triangulation(nodes[:, 0], nodes[:, 1], triangles)
     bands = ax.tricontourf(tiling, values, levels=levels, cmap=HEIGHTS, norm=scale, extend="both")
     bands.set_rasterized(len(values) > canvas.MANY)
+    return bands
 
 
 def _surface(

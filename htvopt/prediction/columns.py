@@ -6,15 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 from htvopt._arrays import Floats
-from htvopt._messages import Message, Setting
+from htvopt._messages import Message, Setting, warn
 from htvopt.prediction import frames
+from htvopt.prediction.fill_values import Range, check_new_values
 from htvopt.prediction.frames import CATEGORY, DATE, DURATION, NUMBER, ZONED_DATE, Column
-from htvopt.prediction.notices import warn
 from htvopt.prediction.records import Record, require
 
 # Seconds since 1970 resolve 0.2 microseconds, which is too coarse for a record shorter than this.
 _SHORT_RECORD = 3600.0
-_ABSURD = 1e15  # times the training data: no extrapolation, but a fill value
 _PLURAL = {
     NUMBER: "numbers",
     DATE: "dates without a time zone",
@@ -43,8 +42,8 @@ class Columns(Record):
     """For each column of categories, what the codes 0, 1, ... stand for."""
     missing: bool = False
     """Whether a missing value is read as NaN, and not refused."""
-    sizes: tuple[float, ...] | None = None
-    """The greatest magnitude in each column of the training data, to know a fill value by."""
+    ranges: tuple[tuple[float, float], ...] | None = None
+    """The least and the greatest training value in each column, to know a fill value by."""
     untyped: bool = False
     """Whether the kinds are unknown, as in format version 1, which took dates for their ticks."""
 
@@ -52,7 +51,7 @@ class Columns(Record):
         count = len(self.kinds)
         require(self.names is None or len(self.names) == count, "not one name for each feature")
         require(len(self.epochs) == count, "not one epoch for each feature")
-        require(self.sizes is None or len(self.sizes) == count, "not one size for each feature")
+        require(self.ranges is None or len(self.ranges) == count, "not one range for each feature")
         require(all(abs(epoch) < 2**63 for epoch in self.epochs), "an epoch is out of range")
         require(set(self.kinds) <= set(frames.KINDS), "a feature is of an unknown kind")
         listed = {k for k, kind in enumerate(self.kinds) if kind == CATEGORY}
@@ -87,9 +86,13 @@ class Columns(Record):
         for k, (series, label) in enumerate(zip(given, self.labels, strict=True)):
             points[:, k] = self._numbers(frames.as_column(series, label), k, label)
             check_finite(points[:, k], "X", f", {label}", missing=self.missing)
-            if self.sizes is not None:
-                _warn_of_fill_value(points[:, k], self.sizes[k], label)
+            if self.ranges is not None:
+                check_new_values(points[:, k], Range(*self.ranges[k], self.epoch_of(k)), label)
         return points
+
+    def epoch_of(self, k: int) -> int | None:
+        """The epoch of column k if it holds dates, and otherwise None."""
+        return self.epochs[k] if self.kinds[k] in (DATE, ZONED_DATE) else None
 
     def _numbers(self, column: Column, k: int, label: str) -> np.ndarray:
         kind, timed = self.kinds[k], column.values.dtype.kind in "mM"
@@ -132,16 +135,6 @@ def check_finite(values: Floats, name: str, where: str = "", *, missing: bool = 
         what = "NaN (a missing or masked value)" if np.isnan(values[row]) else "infinity"
         advice = f" contains {what} in row {row}{where}. Drop that row, or fill it in."
         raise ValueError(Message(Setting(name), advice))
-
-
-def _warn_of_fill_value(values: Floats, size: float, label: str) -> None:
-    absurd = np.abs(values) > _ABSURD * max(size, 1.0)
-    if absurd.any():
-        row = int(np.argmax(absurd))
-        warn(
-            f"X has {values[row]:g} in row {row}, {label}, where the training data stay within "
-            f"{size:g} of zero. If it is a fill value, the prediction there means nothing."
-        )
 
 
 def _label(names: tuple[str, ...] | None, k: int) -> str:

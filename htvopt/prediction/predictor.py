@@ -88,6 +88,16 @@ class Predictor:
             inside &= region.contains(points[:, self.support])
         return inside
 
+    def whole_rows(self, coordinates: Floats) -> Floats:
+        """Rows with these values in the features of `support`, and in the span of the data."""
+        rows = np.zeros((len(coordinates), len(self.columns.kinds)))
+        if self.hull is not None and len(self.support) < rows.shape[1]:
+            span = self.hull.span
+            rows[:, self.support] = coordinates
+            rows = span.centre + (rows - span.centre)[:, span.axes] @ span.slopes
+        rows[:, self.support] = coordinates
+        return rows
+
     def scores(self, points: Floats) -> Floats:
         """The predictions before the link and the bounds."""
         function: Any = self.function

@@ -1,6 +1,5 @@
 """A fitted model of two features on a regular grid of cells."""
 
-import warnings
 from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
@@ -10,11 +9,12 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from htvopt._arrays import Floats, as_count, as_floats, as_nonnegative
-from htvopt._messages import Message, Setting
+from htvopt._messages import Message, Setting, warn
 from htvopt.prediction.frames import NUMBER
 from htvopt.prediction.predictor import Predictor
 
 MAX_CELLS = 200_000_000  # 1.6 GB of values: more is usually a spacing in the wrong unit
+_FAR_LIKELIER = 10  # times the overlap with the data's box, at which another order is suspected
 _BLOCK = 2**18  # cells that are computed at a time
 _WHOLE = 1e-4  # of a cell: a side that is this close to a whole number of cells is taken for one
 
@@ -40,6 +40,8 @@ class Raster:
             lower, upper = _around_data(predictor, self.spacing) if region is None else _box(region)
             counts = np.maximum(np.ceil((upper - lower) / self.spacing - _WHOLE), 1)
             _check_count(counts, upper - lower, as_count(max_cells, "max_cells"))
+        if region is not None and predictor.hull is not None:
+            _check_order(lower, upper, np.array(_around_data(predictor, None)))
         self.x, self.y = (lower[k] + (np.arange(counts[k]) + 0.5) * self.spacing[k] for k in (0, 1))
         west, south, east, north = map(float, (*lower, *(lower + counts * self.spacing)))
         self.region = west, east, south, north
@@ -58,7 +60,7 @@ class Raster:
             y = rows[start : start + height]
             yield y, np.hstack([self._values(x, y) for x in stretches])
         if not self.filled:
-            warnings.warn(self._why_empty(), stacklevel=2)
+            warn(self._why_empty())
 
     def to_xarray(self) -> Any:
         """All the values, as an `xarray.DataArray` with the dimensions y and x."""
@@ -133,6 +135,19 @@ def _box(region: ArrayLike) -> tuple[Floats, Floats]:
         wanted = " must be west, east, south, north, with west < east and south < north"
         raise ValueError(Message(Setting("region"), f"{wanted}, not {edges.tolist()}."))
     return edges[::2], edges[1::2]
+
+
+def _check_order(lower: Floats, upper: Floats, data: Floats) -> None:
+    """Warn of a region in the order of shapely and rasterio: west, south, east, north."""
+
+    def likeness(box: Floats) -> float:
+        common = np.minimum(box[1], data[1]) - np.maximum(box[0], data[0])
+        return float(np.prod(common.clip(min=0) / np.ptp(np.vstack([box, data]), axis=0)))
+
+    given = np.array([lower, upper])
+    if likeness(given.T) > _FAR_LIKELIER * likeness(given):
+        order = " is read as west, east, south, north, but suits the data far better as "
+        warn(Message(Setting("region"), order, "west, south, east, north."))
 
 
 def _around_data(predictor: Predictor, spacing: Floats | None) -> tuple[Floats, Floats]:

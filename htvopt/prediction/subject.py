@@ -1,13 +1,12 @@
 """A function as it is shown to a person, in a picture or a table: with names, and dates as days."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from htvopt._arrays import Floats, as_points, as_vector
+from htvopt._arrays import Floats, Mask, as_points, as_vector
 from htvopt.function import CPWL
 from htvopt.geometry import Mesh
 from htvopt.prediction.frames import DATE, DURATION, ZONED_DATE
@@ -39,11 +38,12 @@ class Subject:
             )
         self._own, dim = own, own.mesh.dim
         self.link, self.dates, self._origin = "identity", np.zeros(dim, dtype=bool), np.zeros(dim)
-        names = axis_names(None, dim)
+        self.zoned, names = False, axis_names(None, dim)
         if self._model is not None:
             columns, support = self._model.columns, self._model.support
             kinds = np.array(columns.kinds)[support]
             self.link, self.dates = self._model.link, np.isin(kinds, (DATE, ZONED_DATE))
+            self.zoned = ZONED_DATE in kinds
             self._origin = self.dates * (first_day + np.array(columns.epochs)[support] / _DAY)
             if columns.names is not None or len(columns.kinds) > 1:
                 names = [columns.names[k] if columns.names else f"x{k}" for k in support]
@@ -78,9 +78,28 @@ class Subject:
         """What the model predicts at coordinates of `function`: after its link and its bounds."""
         if self._model is None:
             return self._own(points)
-        rows = np.zeros((len(points), len(self._model.columns.kinds)))
-        rows[:, self._model.support] = (points - self._origin) * self._unit
-        return replace(self._model, hull=None).at(rows)  # the hull would read the other columns
+        return self._model.at(self._rows(points))
+
+    def contains(self, points: Floats) -> Mask:
+        """Whether coordinates of `function` lie among a model's data, or in a function's mesh."""
+        if self._model is None:
+            return self._own.mesh.contains(points)
+        return self._model.contains(self._rows(points))
+
+    @cached_property
+    def hull(self) -> Mesh | None:
+        """In d = 1 and 2, the hull of a model's data if its mesh reaches beyond that."""
+        hull, mesh = None if self._model is None else self._model.hull, self.function.mesh
+        if hull is None or hull.outline is None or not hull.outline.dim == mesh.dim <= 2:
+            return None
+        if self.contains(mesh.points[mesh.hull_vertices]).all():
+            return None
+        corners = self._origin + hull.outline.points / self._unit
+        return Mesh(corners, hull.outline.simplices, check=False)
+
+    def _rows(self, points: Floats) -> Floats:
+        assert self._model is not None
+        return self._model.whole_rows((points - self._origin) * self._unit)
 
 
 def axis_names(labels: Sequence[str] | None, dim: int) -> list[str]:

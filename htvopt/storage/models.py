@@ -15,8 +15,7 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from htvopt._arrays import as_count
-from htvopt._messages import Message
-from htvopt.prediction.notices import warn
+from htvopt._messages import Message, warn
 from htvopt.prediction.predictor import Predictor
 from htvopt.prediction.records import require
 from htvopt.storage import version_1

@@ -1,5 +1,6 @@
 """Estimators understand their input, or name the row and column that they cannot take."""
 
+import re
 from datetime import UTC, date, datetime, timedelta, timezone
 
 import numpy as np
@@ -9,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import htvopt as ho
-from htvopt.estimators.fill_values import FillValueWarning
 from htvopt.prediction.columns import Columns
+from htvopt.prediction.fill_values import FillValueWarning
 
 DAYS = np.arange("2021-03-01", "2021-04-30", dtype="datetime64[D]")
 NOON = np.datetime64("2021-03-31T12:00:00")  # day 30.5
@@ -168,6 +169,53 @@ def test_fill_values_of_two_kinds(plane):
         ho.HTVRegressor().fit(X, y)
 
 
+@pytest.mark.parametrize("markers", [(-9999, 9999), (-9999, -999)])
+def test_every_marker_is_named_and_the_rest_described_truly(markers):
+    X, y = np.arange(30.0)[:, None], np.linspace(20, 23, 30)
+    y[[10, 11]] = markers
+    with pytest.warns(FillValueWarning, match="rest lie between 20 and 23") as caught:
+        ho.HTVRegressor().fit(X, y)
+    assert all(f"{y[row]:g} in row {row}" in str(caught[0].message) for row in (10, 11))
+
+
+def test_a_marker_is_seen_beside_heights_of_its_own_size():
+    heights = np.append(np.linspace(0, 8848, 29), -9999)
+    with pytest.warns(FillValueWarning, match="-9999 in row 29"):
+        ho.HTVRegressor().fit(np.arange(30.0)[:, None], heights)
+
+
+@pytest.mark.parametrize("day", ["9999-12-31", "1970-01-01", "1900-01-01"])
+def test_a_date_that_marks_no_date_is_shown_as_a_date(day):
+    days = DAYS.copy()[:, None]
+    days[5] = day
+    with pytest.warns(FillValueWarning, match=f"{day} in row 5.*2021-03-01 and 2021-04-29"):
+        ho.HTVRegressor().fit(days, np.arange(60.0))
+
+
+def test_masks_are_seen_by_score_and_in_a_list_of_rows(plane):
+    X, y = plane
+    model = ho.HTVRegressor().fit(X, y)
+    with pytest.raises(ValueError, match="y has masked"):
+        model.score(X, masked(y, 3))
+    with pytest.raises(ValueError, match="X has masked"):
+        model.function_(list(masked(X, (3, 1))))
+
+
+def test_a_function_does_not_take_dates_for_numbers_in_silence():
+    model = ho.HTVRegressor().fit(DAYS[:, None], np.arange(60.0))
+    with pytest.warns(UserWarning, match="count of its ticks.*count seconds"):
+        model.function_.gradient(DAYS[:, None])
+    with pytest.raises(ValueError, match="NaN"), pytest.warns(UserWarning, match="ticks"):
+        ho.Mesh(np.append(DAYS, np.datetime64("NaT", "D")))
+
+
+def test_what_is_not_yet_a_table_says_how_to_become_one():
+    with pytest.raises(TypeError, match=r"collect\(\)"):
+        ho.HTVRegressor().fit(pl.LazyFrame({"a": [1, 2]}), [1, 2])
+    with pytest.raises(ValueError, match=r"of 60 values.*to_frame"):
+        ho.HTVRegressor().fit(pd.Series(DAYS), np.arange(60.0))
+
+
 @pytest.mark.parametrize("marker", [-9999, -99.99, 32767, np.float32(-999.9)])
 @pytest.mark.parametrize("level", [0, 101_325])
 def test_a_usual_marker_is_fitted_with_a_warning(plane, marker, level):
@@ -178,9 +226,11 @@ def test_a_usual_marker_is_fitted_with_a_warning(plane, marker, level):
     assert caught[0].filename == __file__
 
 
-def test_a_fill_value_among_new_rows_is_pointed_out(plane):
-    with pytest.warns(UserWarning, match=r"9.97e\+36 in row 1, column 0"):
-        ho.HTVRegressor().fit(*plane).predict([[1e6, 0], [9.97e36, 0.5]])
+@pytest.mark.parametrize("fill", [9.97e36, -9999])
+@pytest.mark.filterwarnings("error")
+def test_a_fill_value_among_new_rows_is_pointed_out(plane, fill):
+    with pytest.warns(FillValueWarning, match=re.escape(f"{fill:g} in row 1, column 0")):
+        ho.HTVRegressor().fit(*plane).predict([[1e6, 0], [fill, 0.5]])
 
 
 @pytest.mark.parametrize(

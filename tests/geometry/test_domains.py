@@ -79,7 +79,7 @@ def test_every_form_gives_the_same_domain(tmp_path):
     corners = [[0, 0], [0, 1], [1, 1], [1, 1 - 1e-16], [1, 0]]
     layer = type("Layer", (), {"__geo_interface__": collection})()
     forms = corners, halves, SQUARE.exterior, shapely.force_3d(SQUARE), collection, layer, path
-    for form in (*forms, str(path)):
+    for form in (*forms, str(path), SQUARE.wkt, json.dumps(collection)):
         assert as_domain(form).equals(SQUARE)
 
 

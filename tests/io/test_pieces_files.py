@@ -2,6 +2,7 @@
 
 import csv
 import json
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 import pytest
@@ -61,3 +62,10 @@ def test_a_refusal_writes_nothing(tmp_path, name, f, options, message):
     with pytest.raises(ValueError, match=message):
         write_pieces(tmp_path / name, f, **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_dates_that_had_a_zone_are_written_as_instants(tmp_path):
+    noon = datetime(2016, 7, 22, 12, tzinfo=timezone(timedelta(hours=-4)))
+    model = ho.HTVRegressor(0).fit([[noon], [noon + timedelta(hours=8)]], [0, 1])
+    write_pieces(tmp_path / "pieces.csv", model)
+    assert "2016-07-22T16:00:00Z,2016-07-23T00:00:00Z" in (tmp_path / "pieces.csv").read_text()

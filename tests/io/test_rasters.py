@@ -57,6 +57,12 @@ def test_a_region_gives_the_outer_edges_and_grows_to_whole_cells():
         model.raster(1, region=(5, 6, 5, 6))
 
 
+def test_a_region_in_the_order_of_shapely_is_pointed_out():
+    model = ho.HTVRegressor(0).fit([[-123, 36], [-120, 36], [-121, 39]], [0, 1, 2])
+    with pytest.warns(UserWarning, match="better as west, south, east, north"):
+        model.raster(1, (-123, 36, -120, 39))
+
+
 def test_a_domain_sets_the_extent_and_the_empty_cells():
     shore = shapely.box(0, 0, 6, 4) - shapely.box(2, 1, 4, 3)
     X = np.array([[1, 1], [5, 1], [5, 3], [1, 3.5], [0, 2], [6, 2]])

@@ -217,3 +217,16 @@ def test_few_pieces_carry_their_numbers():
     f = on_grid(2, lambda X: np.abs(X[:, 0] - 0.25))
     numbers = {text.get_text(): text.get_position()[0] for text in ho.plot.pieces(f).texts}
     assert numbers == {"0": 0.625, "1": 0.125}
+
+
+@pytest.mark.parametrize("loss", ["squared", "poisson"])
+def test_a_model_is_painted_only_where_its_data_are(loss):
+    grid = ho.Mesh.regular([0, 0], [1, 1], 3)
+    X = grid.points[grid.points.sum(axis=1) <= 1]
+    y = np.exp(X.sum(axis=1)) if loss == "poisson" else X.sum(axis=1)
+    ax = ho.plot.fit(ho.HTVRegressor(grid=grid, loss=loss).fit(X, y))
+    ax.figure.canvas.draw()
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())[::-1]
+    columns, rows = ax.transData.transform([[0.3, 0.3], [0.7, 0.7]]).astype(int).T
+    assert (pixels[rows, columns] == 255).all(axis=1).tolist() == [False, True]
+    assert ax.child_axes[0].get_ylim()[1] == pytest.approx(y.max(), rel=0.02)
