@@ -175,6 +175,6 @@ def _of_features(columns: Columns, features: tuple[int, ...]) -> Columns:
         names=columns.names and tuple(columns.names[j] for j in features),
         kinds=tuple(columns.kinds[j] for j in features),
         epochs=tuple(columns.epochs[j] for j in features),
-        sizes=columns.sizes and tuple(columns.sizes[j] for j in features),
+        ranges=columns.ranges and tuple(columns.ranges[j] for j in features),
         categories={k: levels[j] for k, j in enumerate(features) if j in levels},
     )

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
-from sklearn.base import RegressorMixin
 
 from htvopt.estimators.additive.base import AdditiveEstimator, Features
+from htvopt.estimators.base import Regressor
 from htvopt.estimators.settings import as_loss
 from htvopt.losses import Loss
 
 
-class HTVAdditiveRegressor(RegressorMixin, AdditiveEstimator):
+class HTVAdditiveRegressor(AdditiveEstimator, Regressor):
     """Fit  f(x) = intercept + sum_j f_j(x_j) + sum_(j,k) f_jk(x_j, x_k)  to a table of any width.
 
     Each term is piecewise linear, with mean zero over the training rows. The fit minimises
