@@ -57,7 +57,6 @@ TABLES: dict[str, list[Case]] = {
         for lowest in (0.001, 0.1)
         for name in ("matterhorn", "housing")
     ],
-    "back_ends": [partial(solving.back_ends, name=n) for n in ("matterhorn", "power plant 1200")],
     "learned": [fitting.learned_metric],
     "million": [partial(fitting.million_rows, grid=10_000)],
 }

@@ -12,7 +12,6 @@ import numpy as np
 import htvopt as ho
 from benchmarks import peers, workloads
 from benchmarks.measure import Row, peak_gigabytes, race, timed
-from htvopt.solvers.linear import cholesky
 
 SQUARED = ho.losses.Squared()
 
@@ -107,17 +106,3 @@ def overhead(folder: Path, loss: ho.losses.Loss, on_grid: bool) -> Row:
         "by hand (s)": times["hand"],
     }
     return row | {f"{key} / by hand": times[key] / times["hand"] for key in ("to_cvxpy", "solve")}
-
-
-def back_ends(folder: Path, name: str) -> Row:
-    problem = workloads.problem(folder, name).replace(lam=0.005)
-    solve = partial(problem.solve, "interior_point")
-
-    def without_cholmod() -> None:
-        cholesky.has_cholmod, installed = lambda: False, cholesky.has_cholmod
-        solve()
-        cholesky.has_cholmod = installed
-
-    times = race({"with": solve, "without": without_cholmod}, rounds=2)
-    slowdown = times["without"] / times["with"]
-    return {"work": name, "with CHOLMOD (s)": times["with"], "without / with": slowdown}

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 
 from htvopt._arrays import Floats, Sparse, scale_rows
 
-_SHIFT = 1e-15  # holds vertices that no row determines
+_SHIFT = 1e-15  # holds vertices that no row determines, and is lost in rounding beside the others
 
 
 class AugmentedSystem:

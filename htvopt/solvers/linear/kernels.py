@@ -9,14 +9,20 @@ from htvopt._arrays import Floats, Sparse
 from htvopt._jit import jit
 
 # Sums may be reordered and fused, but infinities and NaN keep their meaning.
-kernel = jit(error_model="numpy", fastmath={"contract", "reassoc", "nsz"})
+_ARITHMETIC = {"contract", "reassoc", "nsz"}
+kernel = jit(error_model="numpy", fastmath=_ARITHMETIC)
+# A loop that allocates nothing needs no reference counts, which slow both it and its compilation.
+lean_kernel = jit(error_model="numpy", fastmath=_ARITHMETIC, _nrt=False)
+inner_kernel = jit(error_model="numpy", fastmath=_ARITHMETIC, _nrt=False, no_cpython_wrapper=True)
+
+Counts = NDArray[np.uint32]
 
 
 class Csr(NamedTuple):
     """Unsigned indices spare every access a test for negative values."""
 
-    starts: NDArray[np.uint32]
-    columns: NDArray[np.uint32]
+    starts: Counts
+    columns: Counts
     entries: Floats
 
     @classmethod

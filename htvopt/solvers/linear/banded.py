@@ -1,0 +1,60 @@
+"""LAPACK's banded Cholesky factorisation of A' D A, for small problems: it needs no compiling."""
+
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dpbtrf, dpbtrs
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from htvopt._arrays import Floats, Indices, Sparse
+from htvopt.solvers.linear import threads
+
+# Up to these it takes about 0.1 ms, which is little beside the rest of an iteration.
+_MOST_PAIRS = 50_000  # of entries that share a row of A
+_MOST_FLOPS = 2e6
+_FLOPS_PER_COST = 8  # that it does in the time of one product with an entry of a sparse matrix
+
+
+class Banded:
+    @classmethod
+    def if_small(cls, A: Sparse) -> Self | None:
+        lengths, n = np.diff(A.indptr).astype(np.intp), A.shape[1]
+        if lengths @ (lengths + 1) / 2 + n > _MOST_PAIRS:
+            return None
+        A = sparse.csr_array(A, copy=True)
+        A.sum_duplicates()
+        # Each entry is paired with itself and with those after it in its row.
+        counts = np.repeat(A.indptr[1:], np.diff(A.indptr)) - np.arange(A.nnz)
+        ends = np.append(0, np.cumsum(counts))
+        left = np.repeat(np.arange(A.nnz), counts)
+        right = left + np.arange(len(left)) - ends[left]
+        i, j = A.indices[left], A.indices[right]
+        order = reverse_cuthill_mckee(sparse.csr_array((np.ones(len(i), bool), (i, j)), (n, n)))
+        position = np.argsort(order)
+        i, j = position[i], position[j]
+        band = int(np.abs(i - j).max(initial=0)) + 1
+        if n * band**2 > _MOST_FLOPS:
+            return None
+        slots, products = np.minimum(i, j) * band + np.abs(i - j), A.data[left] * A.data[right]
+        shape = n * band, A.shape[0]
+        return cls(
+            order.astype(np.intp), sparse.csc_array((products, slots, ends[A.indptr]), shape)
+        )
+
+    def __init__(self, order: Indices, assembly: sparse.csc_array) -> None:
+        """`assembly` maps D to the band, for the columns in the given order."""
+        self._order, self._position, self._assembly = order, np.argsort(order), assembly
+        self.cost = assembly.shape[0] ** 2 / len(order) / _FLOPS_PER_COST
+
+    def factor(self, D: Floats, shift: float) -> bool:
+        """Factor A' D A, its diagonal times 1 + shift, and say if that is positive definite."""
+        band = (self._assembly @ D).reshape(len(self._order), -1).T
+        # A vertex that no row touches has a zero right-hand side too, and so stays where it is.
+        band[0] = np.where(band[0] > 0, band[0] * (1 + shift), 1.0)
+        with threads.serial_blas():
+            self._F, status = dpbtrf(band, lower=True, overwrite_ab=True)
+        return status == 0 and bool(np.isfinite(self._F[0]).all())
+
+    def solve(self, b: Floats) -> Floats:
+        return dpbtrs(self._F, b[self._order], lower=True, overwrite_b=True)[0][self._position]
