@@ -88,7 +88,7 @@ class Descent:
 
     def reweigh(self, surface: Surface) -> Surface:
         """The surface against the least squares that match the loss at its predictions."""
-        if self.objective.loss.is_least_squares:
+        if self.objective.is_least_squares:
             return surface
         data = self.objective.quadratic(surface.predictions)
         return Surface(surface.topology, surface.vertices, surface.X, data)

@@ -42,7 +42,7 @@ class LineSearch:
         else:
             start = Starts(self._working(pilot), n_vertices - 1)[n_vertices - 1]
             best = self._fit(start, pilot, _ROUGH_SWEEPS)
-        if not self._objective.loss.is_least_squares:  # its own weights may point elsewhere
+        if not self._objective.is_least_squares:  # its own weights may point elsewhere
             segments = len(best.knots) - 1
             start = Starts(self._working(best.predictions), segments)[segments]
             best = self._better(best, self._fit(start, best.predictions, _ROUGH_SWEEPS))
@@ -82,14 +82,14 @@ class LineSearch:
         """Predictions from evenly placed knots, which are too few to follow an outlier."""
         objective = self._objective
         p = objective.plane[0] + objective.X @ objective.plane[1:]
-        if objective.loss.is_least_squares:
+        if objective.is_least_squares:
             return p
         segments = int(min(len(self._x) / _PILOT_ROWS, np.sqrt(len(self._x))))
         places = np.linspace(0, len(self._x) - 1, segments + 2).astype(np.intp)
         return self._fit(self._x[places], p, 0).predictions
 
     def _fit(self, knots: Floats, p: Floats, sweeps: int) -> Polyline:
-        for _ in range(1 if self._objective.loss.is_least_squares else _REWEIGHTINGS):
+        for _ in range(1 if self._objective.is_least_squares else _REWEIGHTINGS):
             sites = self._working(p)
             knots = refined(sites, knots, sweeps)[0]
             p, sweeps = sites.fitted(knots)[self._sites], min(sweeps, 1)

@@ -54,7 +54,8 @@ class Objective:
     def __init__(self, X: Floats, y: Floats, weights: Floats, loss: Loss, count: int) -> None:
         self.X, self.y, self.loss, self.count = X, y, loss, count
         self.weights = weights * (count / weights.sum())
-        self._in_units_of_y = loss.is_least_squares or self._is_least_at_y()
+        self.is_least_squares = loss.is_least_squares
+        self._in_units_of_y = loss.link == "identity"
         self.is_robust = self._in_units_of_y and self._grows_linearly()
         self._least_step = np.sqrt(_ROUNDING_NOISE) * (np.abs(y).max() or 1.0)
         self._least_dispersion = 0.0
@@ -76,7 +77,7 @@ class Objective:
 
     def quadratic(self, p: Floats) -> Quadratic:
         """The step of iteratively reweighted least squares from the predictions p."""
-        if self.loss.is_least_squares:
+        if self.is_least_squares:
             return Quadratic(self.y, self.weights)
         slope, curvature, reach = self._derivatives(p)
         curvature = np.maximum(curvature, np.abs(slope) / reach)
@@ -87,15 +88,24 @@ class Objective:
         curvature = np.maximum(curvature, _LEAST_WEIGHT * (curvature.mean() or 1.0))
         return Quadratic(p - slope / curvature, self.weights * curvature)
 
+    def pseudo_data(self, p: Floats) -> Quadratic:
+        """Like `quadratic`, but with weights that do not depend on each row's own residual.
+
+        The targets then scatter like data with normal noise, as cross-validation needs (Cox, 1983).
+        """
+        targets, weights = self.quadratic(p)
+        if self.is_least_squares or not self._in_units_of_y:
+            return Quadratic(targets, weights)
+        even = self.weights * self._mean_curvature(*self._derivatives(p))
+        return Quadratic(p + (targets - p) * weights / even, even)
+
     def dispersion(self, p: Floats, parameters: float) -> float:
         """mean(E'^2) / mean(E''), which for the squared loss is the variance of the noise."""
-        if self.loss.is_least_squares:
+        if self.is_least_squares:
             total = self.weights @ (p - self.y) ** 2
         else:
             slope, curvature, reach = self._derivatives(p)
-            least = _LEAST_WEIGHT * self.weights @ (np.abs(slope) / reach)
-            bend = max(self.weights @ curvature, least) / self.count
-            total = self.weights @ slope**2 / (bend or 1.0)
+            total = self.weights @ slope**2 / self._mean_curvature(slope, curvature, reach)
         return max(float(total) / max(self.count - parameters, 1), self._least_dispersion)
 
     def score(self, p: Floats, parameters: float, price: float) -> Score:
@@ -128,11 +138,6 @@ class Objective:
         with np.errstate(all="ignore"):
             return self.loss(p, self.y)
 
-    def _is_least_at_y(self) -> bool:
-        step = _LINK_STEP * (self.y.std() or 1.0)
-        below, at, above = (self._losses(self.y + shift) for shift in (-step, 0.0, step))
-        return bool(np.isfinite(at).all() and not ((below < at) | (above < at)).any())
-
     def _grows_linearly(self) -> bool:
         far = 1e3 * (np.ptp(self.y) or 1.0)
         at, near, beyond = (self._losses(self.y + k * far).sum() for k in range(3))
@@ -156,10 +161,14 @@ class Objective:
             slope = np.where(defined, slope, firmest * np.sign(p - self.y))
         return slope, np.where(defined, np.maximum(curvature, 0.0), 0.0), reach
 
+    def _mean_curvature(self, slope: Floats, curvature: Floats, reach: Floats) -> float:
+        least = _LEAST_WEIGHT * self.weights @ (np.abs(slope) / reach)
+        return float(max(self.weights @ curvature, least) / self.count or 1.0)
+
     def _fit_plane(self, p: Floats) -> tuple[Floats, Floats]:
         """The coefficients and the predictions of the best plane, from a first guess at p."""
         A = np.column_stack([np.ones(len(p)), self.X])
-        for _ in range(1 if self.loss.is_least_squares else _PLANE_STEPS):
+        for _ in range(1 if self.is_least_squares else _PLANE_STEPS):
             targets, weights = self.quadratic(p)
             weighted = A.T * weights
             plane = np.linalg.lstsq(weighted @ A, weighted @ targets)[0]

@@ -1,6 +1,9 @@
-"""The search in d = 2: from an HTV fit on an even mesh, grow, prune, shake and fuse."""
+"""The search in d = 2: sketch the data with as many vertices as they support, and then finish the
+sketch as planes, as a smooth surface or as a rough one.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +11,7 @@ from htvopt._arrays import Floats
 from htvopt.knots.descent import Descent
 from htvopt.knots.energy import Prior
 from htvopt.knots.fusion import fuse, without_idle_vertices
+from htvopt.knots.guide import Guide
 from htvopt.knots.objective import Objective
 from htvopt.knots.sizing import has_elbow, shaken, supported
 from htvopt.knots.surface import Surface
@@ -15,8 +19,8 @@ from htvopt.knots.surface import Surface
 _PLAIN = Prior(price=1.0, shape=0.3, shrinkage=1.0)
 # For data on planes. Creases are paid for, so vertices that only complete a plane come cheap.
 _FACETED = Prior(price=0.3, shape=0.2, sparsity=1.5)
-# A curved surface is predicted better by more vertices than the score allows, held more firmly.
-_CURVED, _ENRICHMENT = Prior(price=1.0, shape=4.0, shrinkage=1.5), 7
+# A rough surface is predicted better by more vertices than the score allows, held more firmly.
+_ROUGH, _ENRICHMENT = Prior(price=1.0, shape=4.0, shrinkage=1.5), 2
 
 # Vertices of the first fit. Under a robust loss they must be too few to follow a clump of outliers.
 _START, _ROBUST_START = 50, 12
@@ -26,35 +30,47 @@ _MOST_SHARPENED = 100  # vertices, beyond which shaking does little for the coun
 _FIRST_ROUNDS, _LAST_ROUNDS = 4, 10
 _SAMPLE, _SAMPLE_PER_VERTEX = 10_000, 50  # rows, on which most of the search is done
 
+_SEARCHED_FREEDOM = 1.5  # the degrees of freedom that a parameter spends, since it was searched for
+# A mesh follows the guide until its facets add this share to the guide's own squared error.
+_FACETING = 0.5
+_GUIDE_POINTS, _GUIDE_POINTS_PER_VERTEX = 4000, 30
+_TRUST = 20.0  # what the guide's creases weigh against the data, in dispersions for each vertex
 
-def search_plane(
-    objective: Objective, corners: Floats, n_vertices: int | None
-) -> tuple[Surface, float]:
-    """A surface on the polygon, with so many vertices or as many as suit the data; and its lam."""
+
+class Finished(NamedTuple):
+    """A surface, with the weights of the terms that its values minimise beside the loss.
+
+    They are  lam ||L c||_1 + hold / 2 ||L c - the surface's own creases||^2.
+    """
+
+    surface: Surface
+    lam: float
+    hold: float = 0.0
+
+
+def search_plane(objective: Objective, corners: Floats, n_vertices: int | None) -> Finished:
+    """A surface on the polygon, with so many vertices or as many as suit the data."""
     rng = np.random.default_rng(0)
     sample = objective.thinned(max(_SAMPLE, _SAMPLE_PER_VERTEX * (n_vertices or 0)), rng)
     descent = Descent(objective, _PLAIN, rng)
-    surface, faceted = _sketch(replace(descent, objective=sample), corners, n_vertices)
+    sketch, faceted = _sketch(replace(descent, objective=sample), corners, n_vertices)
     most = n_vertices or _most_vertices(objective, corners)
     if sample is not objective:
-        surface = descent.settle(descent.adopt(surface))
-        if surface.size < most:  # all the rows may show what the sample did not
-            finer = supported(descent, surface, descent.plane(corners), most, most)
-            if finer.size > surface.size:
-                surface, faceted = finer, has_elbow(descent, finer)
+        sketch = descent.settle(descent.adopt(sketch))
+        if sketch.size < most:  # all the rows may show what the sample did not
+            finer = supported(descent, sketch, descent.plane(corners), most, most)
+            if finer.size > sketch.size:
+                sketch, faceted = finer, has_elbow(descent, finer)
 
     if faceted:
-        sharpener = replace(descent, prior=_FACETED)
-        surface = sharpener.resize(surface, n_vertices or surface.size)
-        surface = sharpener.settle(surface, _LAST_ROUNDS)
-        energy = descent.energy(surface)
-        surface = fuse(surface, energy, descent.reweigh)
-        return surface if n_vertices else without_idle_vertices(surface, energy), energy.lam
-    if surface.size < most:
-        descent = replace(descent, prior=_CURVED)
-        surface = descent.resize(surface, n_vertices or min(_ENRICHMENT * surface.size, most))
-    surface = descent.settle(surface, _LAST_ROUNDS)
-    return surface, descent.energy(surface).lam
+        return _as_planes(descent, sketch, n_vertices)
+    if sketch.size == n_vertices:
+        return _settled(descent, sketch)
+    guide = Guide(objective, sketch.predictions)
+    if guide.beats(sketch.predictions, _SEARCHED_FREEDOM * sketch.topology.parameters):
+        return _as_smooth(descent, sketch, guide, range(n_vertices or len(corners), most + 1))
+    descent = replace(descent, prior=_ROUGH)
+    return _settled(descent, descent.resize(sketch, n_vertices or min(_ENRICHMENT * sketch.size, most)))
 
 
 def _sketch(descent: Descent, corners: Floats, n_vertices: int | None) -> tuple[Surface, bool]:
@@ -68,9 +84,35 @@ def _sketch(descent: Descent, corners: Floats, n_vertices: int | None) -> tuple[
         sharp = shaken(replace(descent, prior=_FACETED), surface, range(plane.size, enough + 1))
     if has_elbow(descent, sharp):
         return sharp, True
-    if surface.size == enough:
+    if surface.size == n_vertices:
         surface = shaken(descent, surface, range(enough, enough + 1))
     return surface, False
+
+
+def _as_planes(descent: Descent, surface: Surface, n_vertices: int | None) -> Finished:
+    sharpener = replace(descent, prior=_FACETED)
+    surface = sharpener.resize(surface, n_vertices or surface.size)
+    surface = sharpener.settle(surface, _LAST_ROUNDS)
+    energy = descent.energy(surface)
+    surface = fuse(surface, energy, descent.reweigh)
+    return Finished(surface if n_vertices else without_idle_vertices(surface, energy), energy.lam)
+
+
+def _as_smooth(descent: Descent, surface: Surface, guide: Guide, sizes: range) -> Finished:
+    points = max(_GUIDE_POINTS, _GUIDE_POINTS_PER_VERTEX * max(2 * surface.size, sizes[0]))
+    follower = replace(descent, objective=guide.sampled(points, descent.rng))
+    surface = follower.settle(follower.adopt(surface))
+    for _ in range(2):  # the squared error of facets falls with the square of the vertices
+        excess = surface.squares.sum() / surface.masses.sum() / (_FACETING * guide.variance)
+        size = int(np.clip(surface.size * np.sqrt(excess), sizes[0], sizes[-1]))
+        surface = follower.settle(follower.resize(surface, size), _FIRST_ROUNDS)
+    bending = np.sum(surface.creases**2) + guide.variance
+    return Finished(descent.adopt(surface), 0.0, _TRUST * guide.dispersion * size / bending)
+
+
+def _settled(descent: Descent, surface: Surface) -> Finished:
+    surface = descent.settle(surface, _LAST_ROUNDS)
+    return Finished(surface, descent.energy(surface).lam)
 
 
 def _most_vertices(objective: Objective, corners: Floats) -> int:

@@ -89,13 +89,15 @@ def _in_plane(
     white = (X - centre) @ whiten
     order = _snake(white)
     objective = Objective(white[order], y[order], weights[order], loss, count)
-    surface, lam = search_plane(objective, (corners - centre) @ whiten, n_vertices)
+    surface, lam, hold = search_plane(objective, (corners - centre) @ whiten, n_vertices)
 
     topology, points = surface.topology, surface.vertices[:, :2]
     mesh = Mesh(points, topology.triangles)
     L, values = operators.htv(mesh), surface.vertices[:, 2]
     flat = np.abs(L @ values) <= _FLAT * np.ptp(surface.predictions) * row_norms(L)
     problem = _values_problem(objective, mesh, surface.predictions, flat, lam)
+    if hold and L.shape[0]:
+        problem = problem.observe(L @ values, H=L, weights=np.full(L.shape[0], hold))
     placed = _on_outline(centre + points @ np.linalg.inv(whiten), topology, corners, points)
     return FreeMesh(Mesh(placed, topology.triangles, check=False), problem)
 
