@@ -17,7 +17,7 @@ from htvopt._messages import Message, Setting
 from htvopt.estimators.features import Sample
 from htvopt.prediction import frames
 from htvopt.prediction.columns import Columns, as_numbers, check_finite
-from htvopt.prediction.fill_values import check_fill_values
+from htvopt.prediction.fill_values import check_fill_values, check_weights
 from htvopt.prediction.predictor import Predictor
 from htvopt.prediction.raster import MAX_CELLS, Raster
 from htvopt.storage import write_model
@@ -138,6 +138,7 @@ class Estimator(BaseEstimator):
         for k, label in enumerate(columns.labels):
             check_fill_values(points[:, k], counted, "X", f", {label}", columns.epoch_of(k))
         check_fill_values(target, counted, "y")
+        check_weights(weights)
         ends = np.nan_to_num([extreme.reduce(points[counted]) for extreme in (np.fmin, np.fmax)])
         self.columns_ = replace(columns, ranges=tuple(zip(*ends.tolist(), strict=True)))
         return Sample(points, target, weights)

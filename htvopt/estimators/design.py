@@ -49,7 +49,7 @@ class Design:
             loss = loss.in_units(self._y_unit)
         y = (sample.y - self._y_mean) / self._y_unit
 
-        first, group = distinct_rows((X - mean) / deviation)
+        first, group = distinct_rows(np.zeros(X.shape) if constant else (X - mean) / deviation)
         self.n_distinct, self._sites = len(first), X[first]
         if constant:
             ends = X[:1] + np.array([[0.0], [1.0 + abs(X[0, 0])]])
@@ -92,6 +92,10 @@ class Design:
     def function(self, c: Floats) -> CPWL:
         """The function with these standardised vertex values, in the user's units."""
         values = self._y_mean + self._y_unit * c
+        if self.mesh.dim == 1 and self._signs[0] and self.mesh.is_convex:
+            # A fall within the solver's tolerance would grow without bound along an extrapolation.
+            order = np.argsort(self._signs[0] * self.mesh.points[:, 0])
+            values[order] = np.maximum.accumulate(values[order])
         return CPWL(self._user_mesh, values, self.settings.extrapolate, scale=self._scale)
 
     def values(self, c: Floats, X: Floats) -> Floats:

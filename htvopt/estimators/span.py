@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import fdtri
 
 from htvopt._arrays import Floats, Indices
 from htvopt._errors import MeshTooLargeError
 from htvopt._messages import Message, Setting
 from htvopt.estimators.features import ROUNDING, Sample, moments
+from htvopt.estimators.rounding import last_digit, rounding_step
 from htvopt.geometry.size import MAX_DIMENSION
 from htvopt.prediction.hull import DataHull, Span
 
@@ -25,10 +27,10 @@ _NOTHING, _FAINT, _THIN = 1e-6, 1e-4, 1e-2
 # that adds this little, or varies by this share of its size, beside one of many steps.
 _STAIRCASE, _FLICKER, _MANY_STEPS = 0.5, 1e-6, 1e4
 _MOST_COLUMNS = 50  # that are examined for rounding, before a table is called too wide
-# A remainder is kept if its octiles explain this share of y, with this chi-square (p = 1e-5).
-_BINS, _TELLING_SHARE, _TELLING_CHI_SQUARE = 8, 0.01, 35.0
+# A remainder is kept if its octiles explain this share of y, at this level of an F-test.
+_BINS, _TELLING_SHARE, _TELLING_LEVEL = 8, 0.01, 1e-5
 _MOST_ROWS = 5_000  # that are enough to see it
-_EPS = np.finfo(float).eps
+_SAME_UNIT = 100  # the ratio of last digits up to which features are taken to share a unit
 
 
 def data_hull(sample: Sample) -> DataHull:
@@ -50,17 +52,15 @@ def find_span(sample: Sample, preferred: Iterable[int] = ()) -> Span:
     axes, thinnest = _independent(unit_columns, order, lambda *_: False)
     flickers = varying & (np.ptp(X, axis=0) <= _FLICKER * np.abs(centre))
     if (thinnest <= _STAIRCASE or flickers.any()) and len(axes) <= _MOST_COLUMNS:
-        steps = np.array([last_digit(column) for column in X.T]) / deviation
+        guesses = _steps(X) / deviation
 
         def is_rounding(k: int, kept: list[int], rest: Floats) -> bool:
             length = np.linalg.norm(rest)
-            slight = length <= _FAINT or (
-                (length <= _STAIRCASE or flickers[k])
-                and _within_last_digits(unit_columns, steps, deviation, k, kept, rest)
-            )
+            within = (_within_steps(unit_columns, s, deviation, k, kept, rest) for s in guesses)
+            slight = length <= _FAINT or ((length <= _STAIRCASE or flickers[k]) and any(within))
             return bool(slight and not _tells_of(sample.y, rest, unit_columns[:, kept]))
 
-        finest_first = sorted(axes, key=lambda k: (k not in first, steps[k]))
+        finest_first = sorted(axes, key=lambda k: (k not in first, guesses[0, k]))
         axes = _independent(unit_columns, finest_first, is_rounding)[0]
     if len(axes) > MAX_DIMENSION:
         raise MeshTooLargeError(
@@ -77,23 +77,9 @@ def find_span(sample: Sample, preferred: Iterable[int] = ()) -> Span:
     return _fitted_span(X, np.array(sorted(axes), dtype=np.intp), centre, deviation, not first)
 
 
-def last_digit(values: Floats) -> float:
-    """The step to which values were rounded: a power of ten, or the spacing of their floats.
-
-    >>> last_digit(np.array([500_000.25, 500_001.125])), last_digit(np.array([1200.0, 3400.0]))
-    (0.001, 100.0)
-    """
-    size = np.abs(values).max() or 1.0
-    highest = int(np.floor(np.log10(size)))
-
-    def divides(step: float, some: Floats) -> bool:
-        return np.abs(some / step - (some / step).round()).max() <= 4 * _EPS * size / step
-
-    for step in (10.0**power for power in range(highest, highest - 13, -1)):
-        if divides(step, values[:64]) and divides(step, values):  # a few rule out most steps
-            return step
-    single = size < np.finfo(np.float32).max and (values.astype(np.float32) == values).all()
-    return float(np.spacing(np.float32(size) if single else size))
+def _steps(X: Floats) -> Floats:
+    """Two guesses at each column's rounding. Evenly spaced values make the second too coarse."""
+    return np.array([[step(column) for column in X.T] for step in (last_digit, rounding_step)])
 
 
 def _independent(
@@ -115,7 +101,7 @@ def _independent(
     return kept, thinnest
 
 
-def _within_last_digits(
+def _within_steps(
     unit_columns: Floats, steps: Floats, deviation: Floats, k: int, kept: list[int], rest: Floats
 ) -> bool:
     """Whether rounding can explain the `rest` of column k. Steps are in standard deviations."""
@@ -131,6 +117,8 @@ def _within_last_digits(
 
 def _tells_of(y: Floats, rest: Floats, others: Floats) -> bool:
     """Whether y depends on a thin remainder, as a fare does on the end time less the start time."""
+    if len(y) <= _BINS:
+        return False
     stride = len(y) // _MOST_ROWS + 1
     centred, rest, others = y[::stride] - y.mean(), rest[::stride], others[::stride]
     unexplained = centred - others @ np.linalg.lstsq(others, centred)[0]
@@ -140,9 +128,10 @@ def _tells_of(y: Floats, rest: Floats, others: Floats) -> bool:
     level = (rest / np.abs(rest).max()).round(6)
     bins = np.searchsorted(np.quantile(level, np.arange(1, _BINS) / _BINS), level)
     between = np.sum(np.bincount(bins, unexplained) ** 2 / np.maximum(np.bincount(bins), 1))
-    within = max(unexplained @ unexplained - between, 0.0) / max(len(rest) - _BINS, 1)
+    within = max(unexplained @ unexplained - between, 0.0) / (len(rest) - _BINS)
+    by_chance = (_BINS - 1) * fdtri(_BINS - 1, len(rest) - _BINS, 1 - _TELLING_LEVEL)
     share = _TELLING_SHARE / 4  # as the mean of a row and its neighbour takes half of the effect
-    return bool(between > max(share * (centred @ centred), _TELLING_CHI_SQUARE * within))
+    return bool(between > max(share * (centred @ centred), by_chance * within))
 
 
 def _fitted_span(X: Floats, axes: Indices, centre: Floats, deviation: Floats, pulls: bool) -> Span:
@@ -162,7 +151,14 @@ def _fitted_span(X: Floats, axes: Indices, centre: Floats, deviation: Floats, pu
     rounded = np.flatnonzero(thickness > arithmetic)
     if pulls and dim and len(rounded):
         used = np.union1d(axes, rounded)
-        steps = np.array([last_digit(X[:, k]) for k in used])
-        if (steps > ROUNDING * size[used]).all():
-            pull[used] = np.linalg.pinv(slopes[:, used] / steps) / steps[:, None]
+        if (units := _units(X[:, used])) is not None:
+            pull[used] = np.linalg.pinv(slopes[:, used] / units) / units[:, None]
     return Span(axes, centre, slopes, 2 * thickness + arithmetic + _NOTHING * extent / 10, pull)
+
+
+def _units(X: Floats) -> Floats | None:
+    """A length in each feature that counts as the same distance, if their rounding shows one."""
+    shown = [steps for steps in _steps(X) if (steps > ROUNDING * np.abs(X).max(axis=0)).all()]
+    if any(steps.max() <= _SAME_UNIT * steps.min() for steps in shown):
+        return np.ones(X.shape[1])
+    return shown[0] if shown else None

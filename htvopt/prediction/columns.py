@@ -1,5 +1,6 @@
 """What each column of X was when a model was fitted, and how to read it as numbers again."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,6 +15,9 @@ from htvopt.prediction.records import Record, require
 
 # Seconds since 1970 resolve 0.2 microseconds, which is too coarse for a record shorter than this.
 _SHORT_RECORD = 3600.0
+_FEW_FLOATS = 1000  # values that double precision has left in a range, if they blur its integers
+_DATE_TEXT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
+_PARSE_DATES = " Dates must be parsed first, as by pandas.to_datetime."
 _PLURAL = {
     NUMBER: "numbers",
     DATE: "dates without a time zone",
@@ -66,6 +70,8 @@ class Columns(Record):
             column = frames.as_column(series, _label(names, k))
             kinds.append(NUMBER if column.kind == CATEGORY and not categories else column.kind)
             epochs.append(_epoch(column.values) if column.kind in (DATE, ZONED_DATE) else 0)
+            if column.values.dtype.kind in "iu" and kinds[k] == NUMBER:
+                _check_resolved(column.values, _label(names, k))
             if kinds[k] == CATEGORY:
                 levels[k] = _levels(column)
         return cls(names, tuple(kinds), tuple(epochs), levels, missing)
@@ -124,7 +130,8 @@ def as_numbers(values: np.ndarray, label: str) -> Floats:
             try:
                 float("nan" if value is None else value)
             except (TypeError, ValueError) as error:
-                raise type(error)(f"Row {row} of {label} is not a number: {error}.") from None
+                hint = _PARSE_DATES if _DATE_TEXT.match(str(value)) else ""
+                raise type(error)(f"Row {row} of {label} is not a number: {error}.{hint}") from None
         raise
 
 
@@ -135,6 +142,16 @@ def check_finite(values: Floats, name: str, where: str = "", *, missing: bool = 
         what = "NaN (a missing or masked value)" if np.isnan(values[row]) else "infinity"
         advice = f" contains {what} in row {row}{where}. Drop that row, or fill it in."
         raise ValueError(Message(Setting(name), advice))
+
+
+def _check_resolved(integers: np.ndarray, label: str) -> None:
+    lowest, highest = int(integers.min()), int(integers.max())
+    spacing = np.spacing(float(max(-lowest, highest)))
+    if spacing > 1 and 0 < highest - lowest < _FEW_FLOATS * spacing:
+        warn(
+            f"X runs from {lowest} to {highest} in {label}, which double precision can hardly tell "
+            "apart. Subtract the least of them, or pass nanoseconds as dates."
+        )
 
 
 def _label(names: tuple[str, ...] | None, k: int) -> str:

@@ -22,7 +22,9 @@ _MARKER_DAYS = np.array(
 _LARGE = 1e6  # a smaller value, beside others that are tiny, is more likely their signal
 _HUGE = 1e30  # from here on, a lone value is a fill value even beside a constant
 _ABSURD = 1e15  # times the training data: no extrapolation, but a fill value
-_MOST_KINDS = 3  # of fill value in one column
+_MOST_KINDS = 3  # of fill value that are sought one by one, and named
+_BULK = 5  # distinct values, from which their range says what is ordinary
+_MINORITY = 0.25  # of the distinct values: a larger group far away is a second cluster of data
 
 
 class FillValueWarning(UserWarning):
@@ -69,14 +71,20 @@ def check_fill_values(
     values: Floats, counted: Mask, name: str, where: str = "", epoch: int | None = None
 ) -> None:
     """Refuse a value that drowns the rest of its column, and warn of other likely fill values."""
-    fills, rest = _fill_values(values[counted & ~np.isnan(values)], epoch)
+    distinct = np.unique(values[counted & ~np.isnan(values)])
+    fills, rest = _far_few(distinct, epoch, feature=name == "X")
+    group = _far_group(distinct, epoch)
+    if group is not None and len(group[0]) > len(fills):
+        fills, rest = group
     if not fills:
         return
     places = []
-    for value in fills:
+    for value in fills[:_MOST_KINDS]:
         rows = np.flatnonzero(counted & (values == value))
         more = f" (and {len(rows) - 1:,} more row{'s' * (len(rows) > 2)})" if len(rows) > 1 else ""
         places.append(f"{rest.shown(value)} in row {rows[0]}{where}{more}")
+    if len(fills) > _MOST_KINDS:
+        places.append(f"{len(fills) - _MOST_KINDS:,} more of the kind")
     remedy = Setting("missing", fills[0], python="dropping such rows")
     message = Message(
         Setting(name),
@@ -89,6 +97,14 @@ def check_fill_values(
     if any(rest.is_lost_beside(value, _DROWNS) for value in fills):
         raise ValueError(message)
     warn(message, FillValueWarning)
+
+
+def check_weights(weights: Floats) -> None:
+    """A weight of a billion may be meant to pin the fit, but hardly one of 1e36."""
+    row = int(weights.argmax())
+    if weights[row] >= _HUGE * max(np.median(weights), 1.0):
+        fill = f"sample_weight has {weights[row]:g} in row {row}, which looks like a fill value."
+        warn(f"{fill} The other rows count for nothing beside it.", FillValueWarning)
 
 
 def check_new_values(values: Floats, trained: Range, label: str) -> None:
@@ -105,9 +121,12 @@ def check_new_values(values: Floats, trained: Range, label: str) -> None:
             )
 
 
-def _fill_values(values: Floats, epoch: int | None) -> tuple[list[float], Range]:
-    """The suspect ones among the few most isolated extremes, and the range of all other values."""
-    distinct, peeled = np.unique(values), []
+def _far_few(distinct: Floats, epoch: int | None, feature: bool) -> tuple[list[float], Range]:
+    """The suspect ones among the few most isolated extremes, and the range of all other values.
+
+    However small it is, a far value of a feature squeezes the others into a sliver of the mesh.
+    """
+    peeled = []
     found: tuple[list[float], Range] = [], Range(0.0, 0.0)
     for _ in range(min(_MOST_KINDS, len(distinct) - 1)):
         below, above = (abs(float(distinct[k]) - float(distinct[k + 1])) for k in (0, -2))
@@ -115,6 +134,19 @@ def _fill_values(values: Floats, epoch: int | None) -> tuple[list[float], Range]
         value, distinct = (distinct[-1], distinct[:-1]) if top else (distinct[0], distinct[1:])
         peeled.append(float(value))
         rest = Range(float(distinct[0]), float(distinct[-1]), epoch)
-        if rest.is_suspect(peeled[-1]):
+        squeezes = feature and len(distinct) >= _BULK and rest.is_far(peeled[-1], _SUSPECT)
+        if squeezes or rest.is_suspect(peeled[-1]):
             found = peeled.copy(), rest
     return found
+
+
+def _far_group(distinct: Floats, epoch: int | None) -> tuple[list[float], Range] | None:
+    """Many values that each drown the rest, as resampling a grid with a fill value leaves them."""
+    by_size = distinct[np.argsort(np.abs(distinct))]
+    sizes = np.abs(by_size)
+    leaps = np.flatnonzero((sizes[1:] >= _LARGE) & (sizes[1:] / _DROWNS > sizes[:-1])) + 1
+    for count in leaps[leaps >= _BULK]:
+        if len(sizes) - count <= _MINORITY * len(sizes) or sizes[-1] >= _HUGE:
+            rest = Range(float(by_size[:count].min()), float(by_size[:count].max()), epoch)
+            return by_size[count:][::-1].tolist(), rest
+    return None

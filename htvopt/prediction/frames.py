@@ -1,6 +1,6 @@
 """Take apart the tables of NumPy, pandas, polars and Arrow, without importing any but NumPy."""
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,13 +38,13 @@ def column_names(X: Any) -> tuple[str, ...] | None:
 
 
 def as_array(X: Any) -> np.ndarray:
-    """An array that keeps masks, also those of rows, and numbers beside durations or text."""
+    """An array that keeps masks, also those of rows, and each kind beside dates or text."""
     if not isinstance(X, list | tuple):
         return X if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
     if any(isinstance(row, np.ma.MaskedArray) for row in X):
         return np.ma.stack(X)
     array = np.asarray(X)
-    return np.array(X, dtype=object) if array.dtype.kind in "mU" else array
+    return np.array(X, dtype=object) if array.dtype.kind in "mMU" else array
 
 
 def split(X: Any) -> list[Any]:
@@ -114,7 +114,10 @@ def _from_objects(values: np.ndarray, label: str) -> Column:
             raise ValueError(
                 f"{label} has a {kinds[0]} in row {rows[0]}, but {values[row]!r} in row {row}."
             )
-    stamps = np.array([_as_numpy_time(value) for value in values[rows]])
+    each = [_as_numpy_time(value) for value in values[rows]]
+    stamps, coarse = np.array(each), np.array(each, dtype=f"{each[0].dtype.kind}8[us]")
+    if (stamps.astype(coarse.dtype) != coarse).any():  # one's nanoseconds made another overflow
+        stamps = coarse
     times = np.full(len(values), "NaT", dtype=stamps.dtype)
     times[rows] = stamps
     return Column(kinds[0], times)
@@ -123,7 +126,7 @@ def _from_objects(values: np.ndarray, label: str) -> Column:
 def _kind_of(value: Any) -> str:
     if isinstance(value, date | np.datetime64) or hasattr(value, "start_time"):
         return DATE if getattr(value, "tzinfo", None) is None else ZONED_DATE
-    if isinstance(value, timedelta | np.timedelta64):
+    if isinstance(value, timedelta | np.timedelta64 | time):
         return DURATION
     return CATEGORY if isinstance(value, str) else NUMBER
 
@@ -132,6 +135,9 @@ def _as_numpy_time(value: Any) -> Any:
     value = getattr(value, "start_time", value)  # of a pandas Period
     if hasattr(value, "to_numpy"):  # pandas keeps nanoseconds, and answers in UTC
         return value.to_numpy()
+    if isinstance(value, time):  # a clock reading, which is the time since midnight
+        midnight = datetime(1970, 1, 1, tzinfo=value.tzinfo and UTC)
+        value = datetime.combine(midnight, value) - midnight
     if isinstance(value, datetime) and value.tzinfo is not None:
         value = value.astimezone(UTC).replace(tzinfo=None)
     if isinstance(value, timedelta | np.timedelta64):

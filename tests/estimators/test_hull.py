@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 
 import htvopt as ho
 from htvopt.estimators.features import Sample
+from htvopt.estimators.rounding import common_step
 from htvopt.estimators.span import data_hull
 
 
@@ -90,7 +91,8 @@ def transect(degrees):
 
 
 @pytest.mark.parametrize(
-    ("degrees", "decimals"), [(31, 3), (31, 1), (31, 0), (89.9, 2), (0.0004, 3), (89.9996, 3), (3e-5, 3)]
+    ("degrees", "decimals"),
+    [(31, 3), (31, 1), (31, 0), (89.9, 2), (0.0004, 3), (89.9996, 3), (3e-5, 3)],
 )
 def test_a_rounded_transect_is_a_line(degrees, decimals):
     place, along = transect(degrees), np.linspace(0, 1000, 173)
@@ -141,3 +143,31 @@ def test_rows_that_were_merged_are_all_inside(dim, apart):
     model = ho.HTVRegressor(extrapolate="nan").fit(X, X[:, 0])
     assert_allclose(model.predict(X), X[:, 0], atol=1e-5)
     assert np.isnan(model.predict(X + 100)).all()
+
+
+ROUNDINGS = {
+    "single precision": lambda X: (X + np.array([412_345, 5_123_456])).astype(np.float32),
+    "half metres": lambda X: (2 * X).round() / 2,
+    "metres, as feet from another origin": lambda X: X.round() / 0.3048 - 77.123456789,
+    "four digits": lambda X: np.vectorize(lambda x: float(f"{x:.4g}"))(1.5 * X + 3),
+}
+
+
+@pytest.mark.parametrize("rounded", ROUNDINGS.values(), ids=ROUNDINGS)
+@pytest.mark.parametrize("n", [6, 173])
+def test_any_kind_of_rounding_leaves_a_line(rounded, n):
+    rng = np.random.default_rng(n)
+    along = np.append([0, 1000], rng.uniform(0, 1000, n - 2))
+    model = ho.HTVRegressor().fit(rounded(np.outer(along, [0.8, 0.6])), along / 1000)
+    beside = rounded(np.array([[400.0 - 30, 300 + 40]]))
+    assert_allclose(model.predict(beside), 0.5, atol=0.005)
+    assert len(model.support_) == 1
+    assert not model.inside_hull(beside)[0]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_common_step_is_found_in_any_unit_and_none_is_invented(seed):
+    rng = np.random.default_rng(seed)
+    step, origin = 10 ** rng.uniform(-8, 8), rng.uniform(-1e5, 1e5)
+    assert_allclose(common_step(step * (origin + rng.integers(10_000, size=40))), step, rtol=1e-6)
+    assert common_step(step * rng.random(40)) == 0

@@ -1,7 +1,7 @@
 """Estimators understand their input, or name the row and column that they cannot take."""
 
 import re
-from datetime import UTC, date, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta, timezone
 
 import numpy as np
 import pandas as pd
@@ -176,6 +176,42 @@ def test_every_marker_is_named_and_the_rest_described_truly(markers):
     with pytest.warns(FillValueWarning, match="rest lie between 20 and 23") as caught:
         ho.HTVRegressor().fit(X, y)
     assert all(f"{y[row]:g} in row {row}" in str(caught[0].message) for row in (10, 11))
+
+
+def test_a_fill_value_that_resampling_has_smeared_is_refused(plane):
+    X, y = plane
+    X[:8, 1] = 9.97e36 * np.linspace(1, 0.1, 8)
+    with pytest.raises(ValueError, match=r"in row 0, column 1.* 5 more of the kind"):
+        ho.HTVRegressor().fit(X, y)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_a_far_value_that_squeezes_its_feature_is_named(plane, unit):
+    X, y = plane
+    X[7, 1] = 5e4
+    with pytest.warns(FillValueWarning, match="row 7, column 1"):
+        ho.HTVRegressor().fit(unit * X, y)
+
+
+def test_a_fill_value_among_the_weights_is_named(plane):
+    with pytest.warns(FillValueWarning, match=r"sample_weight has .* row 59"):
+        ho.HTVRegressor().make_problem(*plane, np.append(np.ones(59), 9.97e36))
+
+
+def test_integers_that_double_precision_blurs_are_pointed_out():
+    nanoseconds = 1_700_000_000_000_000_000 + 10 * np.arange(80)[:, None]
+    with pytest.warns(UserWarning, match="column 0, which double precision"):
+        ho.HTVRegressor().fit(nanoseconds, np.arange(80.0))
+
+
+def test_times_in_python_objects_keep_their_meaning():
+    def read(rows):
+        return Columns.of(rows).read(rows).tolist()
+
+    assert read([[np.datetime64("1970-01-02"), np.timedelta64(1, "h")]] * 2)[0][1] == 3600
+    assert read([[time(1, 30)]]) == [[5400]]
+    mixed = [[np.datetime64("1970-01-01", "ns")], [np.datetime64("2500-01-01")]]
+    assert read(mixed)[1] == [datetime(2500, 1, 1, tzinfo=UTC).timestamp()]
 
 
 def test_a_marker_is_seen_beside_heights_of_its_own_size():

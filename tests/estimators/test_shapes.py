@@ -120,6 +120,15 @@ def test_a_fit_that_overshoots_in_a_gap_says_what_helps(recwarn):
     assert not recwarn
 
 
+@pytest.mark.parametrize("rule", ["linear", "tangent"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_curve_that_is_held_level_stays_so_far_away(rule, sign):
+    x = np.linspace(0, 1, 50)[:, None]
+    model = ho.HTVRegressor(grid=20, monotonic_cst=[sign], extrapolate=rule)
+    model.fit(x, -sign * np.sin(3 * x[:, 0] - 1.5))
+    assert (sign * np.diff(model.predict([[-1e6], [0], [0.5], [1], [1e6]]))).min() > -1e-12
+
+
 def test_advice_fits_what_is_set_already():
     X, y = [[0, 0], [1, 0], [0, 1], [1, 1]], [0, 1, 0, 1]
     with pytest.warns(UserWarning, match="set bounds, or more than tension=1e-05"):
