@@ -61,13 +61,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     outputs.check_output(arguments.output, arguments.data)
-    outputs.check_holds_model(arguments.output)
 
     from htvopt.cli import summary
     from htvopt.cli.estimator import Recipe
     from htvopt.cli.training import read_training
-    from htvopt.storage import write_model
+    from htvopt.storage import is_model_file, write_model
 
+    outputs.check_replaceable(arguments.output, "a model", is_model_file)
     recipe = Recipe(arguments)
     data = read_training(arguments, additive=recipe.is_additive, counts=recipe.needs_counts)
     model = recipe.build(data).fit(data.X, data.y, data.weights)

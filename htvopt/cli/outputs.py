@@ -3,7 +3,7 @@
 import os
 import stat
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -29,16 +29,18 @@ def check_output(path: Path, *inputs: Path) -> None:
         raise ValueError(f"Cannot write {path}: the folder {folder} is read-only.")
 
 
-def check_holds_model(path: Path) -> None:
-    """Refuse to put a model in the place of anything but a model."""
-    if path.is_file() and path.stat().st_size:
-        from htvopt.storage import is_model_file
+def check_replaceable(path: Path, what: str, is_such: Callable[[Path], bool]) -> None:
+    """Refuse to replace a file, which may be somebody's data, unless it is an earlier output."""
+    if path.is_file() and path.stat().st_size and not is_such(path):
+        raise ValueError(
+            f"The output {path} exists and is not {what}, so it is not replaced. "
+            "Give -o another name, or delete the file."
+        )
 
-        if not is_model_file(path):
-            raise ValueError(
-                f"The output {path} exists and is not a model, so it is not replaced. "
-                "Give -o another name, or delete the file."
-            )
+
+def head(path: Path) -> str:
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.read(4096)
 
 
 def check_standard_output(*inputs: Path) -> None:

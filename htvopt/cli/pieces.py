@@ -1,6 +1,7 @@
 """`htvopt pieces`."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 from typing import Any
 
 from htvopt.cli import flags, messages, outputs, signals, values
@@ -30,6 +31,7 @@ def run(arguments: Namespace) -> int:
     if arguments.output is not None:
         outputs.check_output(arguments.output, arguments.model)
         outputs.format_of(arguments.output, ("csv", "geojson"))
+        outputs.check_replaceable(arguments.output, "a list of pieces", _holds_pieces)
     elif arguments.crs is not None:
         raise ValueError("--crs is recorded in a GeoJSON file; name one with -o.")
 
@@ -51,3 +53,8 @@ def run(arguments: Namespace) -> int:
         count = write_pieces(arguments.output, model, crs=arguments.crs, **options)
     messages.report({"affine pieces": f"{count:,}", "saved to": str(arguments.output)})
     return 0
+
+
+def _holds_pieces(path: Path) -> bool:
+    head = outputs.head(path)
+    return head.startswith("piece,") or '"properties": {"piece":' in head

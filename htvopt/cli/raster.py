@@ -1,6 +1,7 @@
 """`htvopt raster`."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from htvopt.cli import flags, messages, outputs, signals, values
 
@@ -44,6 +45,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     outputs.check_output(arguments.output, arguments.model)
+    if arguments.output.suffix.lower() == ".xyz":  # as surveys are called, too
+        outputs.check_replaceable(arguments.output, "a raster", _holds_cells)
 
     from htvopt.cli import inputs
     from htvopt.io.rasters import write_raster
@@ -72,3 +75,13 @@ def run(arguments: Namespace) -> int:
         }
     )
     return 0
+
+
+def _holds_cells(path: Path) -> bool:
+    """Whether the lines are x, y and a value, row by row from the north-west."""
+    lines = outputs.head(path).split("\n")[:-1]
+    try:
+        places = [(-float(y), float(x)) for x, y, _ in (line.split(" ") for line in lines)]
+    except ValueError:
+        return False
+    return bool(places) and places == sorted(places)

@@ -104,6 +104,18 @@ def test_a_solve_that_stops_short_warns_in_one_line_of_flags(htvopt, survey, two
         ("--max-simplices 10", "--max-simplices 10 simplices. Set --grid "),
         ("--solver abacus", "solver 'abacus'"),
         ("--tol 1", "--tol"),
+        ("--metric 1,2,3", "each of the features (east, north)"),
+        ("--metric 0,1", "positive factor"),
+        ("--cv 1", "blocks or gcv"),
+        ("--cv gcv --loss absolute", "--cv gcv is defined for the squared loss only"),
+        ("--bounds 3", "LO,HI"),
+        ("--bounds 3,-3", "--bounds"),
+        ("--increasing depth", "not a feature"),
+        ("--increasing east --decreasing 2", "both name 'east'"),
+        ("--interactions 2", "does not apply without --additive"),
+        ("--loss logistic", "needs fit --additive"),
+        ("--features site,east", "For categories, fit with --additive"),
+        ("--names a,b", "lists 2 names"),
         ("--sheet 2", "no sheets"),
         ("--colour", "unrecognized"),
         ("-o .", "folder"),
@@ -160,3 +172,25 @@ def test_real_data_goes_from_file_to_predictions(
     errors = np.subtract(result.predictions, [float(row[target]) for row in result.rows])
     assert len(errors) == rows
     assert np.sqrt(np.mean(errors**2)) < most_error
+
+
+def test_shapes_reach_the_estimator_in_the_order_of_its_features(htvopt, survey):
+    shape = "--tension 0.5 --bounds -1,6 --increasing east --decreasing 3 --extrapolate tangent"
+    htvopt(f"{FIT} --features north,east --lam 0.1 {shape}")
+    direct = ho.HTVRegressor(
+        0.1, tension=0.5, bounds=(-1, 6), monotonic_cst=[-1, 1], extrapolate="tangent"
+    ).fit(survey[:, [1, 0]], survey[:, 2])
+    predictions = htvopt("predict model.npz survey.csv").predictions
+    assert_allclose(predictions, direct.predict(survey[:, [1, 0]]), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("flags", "how"),
+    [("--cv 3", "over 3 folds"), ("--cv blocks", "of whole blocks"), ("--cv gcv", "generalized")],
+)
+def test_the_report_gives_the_flags_that_repeat_a_search(flags, how, htvopt, survey):
+    report = htvopt(f"{FIT} {flags}").report
+    assert how in report["validation error"]
+    searched = htvopt("predict model.npz survey.csv").predictions
+    htvopt(f"{FIT} --lam {report['lam'].split(',')[0]} {report['lam'].partition(', with ')[2]}")
+    assert_allclose(htvopt("predict model.npz survey.csv").predictions, searched, atol=0.01)
