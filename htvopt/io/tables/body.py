@@ -20,7 +20,7 @@ Row = tuple[int, list[str]]
 SAMPLE_ROWS = 500
 
 # Spreadsheet errors such as #N/A and #DIV/0! are cells, not comments. GMT starts a segment with >.
-COMMENT_MARK = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])#*|%+(?!\S)|//|>)\s*")
+COMMENT_MARK = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])#*|%+(?!\S)|//|/(?!\S)|!|>)\s*")
 _LABEL = re.compile(r"\s*(?:#[^\W_]+|>=?\s*[-+.,\d]+)\s*")  # such as #12 and >100
 
 
@@ -29,6 +29,11 @@ def is_comment(cells: list[str]) -> bool:
     if COMMENT_MARK.match(cells[0]) is None:
         return False
     return not (_LABEL.fullmatch(cells[0]) and any(map(is_number, cells[1:])))
+
+
+def starts_survey_line(cells: list[str]) -> bool:
+    """Whether a row is like "Line 10", with which Geosoft starts a segment."""
+    return len(cells) == 2 and cells[0].lower() in ("line", "tie") and cells[1][:1].isdigit()
 
 
 def extent(cells: list[str]) -> int:

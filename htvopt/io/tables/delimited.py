@@ -18,6 +18,7 @@ from htvopt.io.tables.unpacking import Content
 _DELIMITERS = "\t;|, "  # from the least to the most likely to stand inside a cell
 _DIGIT = re.compile("[0-9]")
 _NUMBER = re.compile(r"(?<![\w.])[0-9][0-9.]*")
+_AFTER_SECONDS = re.compile(r":\d\d,\d+\s*$")
 _EXCEL_HINT = re.compile(r'"?sep=([^\w"])"?[,;\t]*\s*', re.IGNORECASE)
 
 
@@ -112,8 +113,8 @@ class DelimitedFile:
             body = body[len(body) // 2 :]  # clear of titles and footers
             widths = Counter(map(len, body))
             width = max(widths, key=lambda width: (widths[width], width), default=1)
-            if width == 1 and body and all(kind_of(cells[0]) is Kind.DATE for cells in body):
-                return delimiter  # a lone column of dates, whatever blanks and commas they hold
+            if width == 1 and _are_lone_dates(body, sample):
+                return delimiter
             # Tabs and semicolons that set numbers apart outrank the blanks in text cells.
             if width == 1 or (delimiter == " " and any(map(number_lengths.get, "\t;|"))):
                 continue
@@ -134,6 +135,16 @@ class DelimitedFile:
             f"{self.label}: the header seems to be split by {with_header[0]!r} and the numbers "
             f"by {best!r}. Pass --delimiter."
         )
+
+
+def _are_lone_dates(body: list[list[str]], sample: list[list[str]]) -> bool:
+    """Whether each row is one date, whatever blanks and commas it holds."""
+    if not body or any(kind_of(cells[0]) is not Kind.DATE for cells in body):
+        return False
+    # 10:30:00,5 is a time and a whole number, unless a header names only one column.
+    header = [cells for cells in sample if kind_of(cells[0]) is not Kind.DATE][-1:]
+    names_one = bool(header) and "," not in "".join(header[0])
+    return names_one or not all(_AFTER_SECONDS.search(cells[0]) for cells in body)
 
 
 def _geo_eas_names(lines: list[str]) -> list[str] | None:

@@ -24,12 +24,8 @@ _NON_LATIN_WORD = re.compile(rb"[\x80-\xff]{3}")
 def detect_encoding(content: Content, notes: list[str]) -> str:
     """The file's encoding. A code page can only be guessed, which is added to `notes`."""
     head, label = content.head(), content.label
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    for encoding, low, high in (("utf-16-le", 0, 1), ("utf-16-be", 1, 0)):
-        if head[high::2].count(0) > len(head) / 4 > 10 * head[low::2].count(0):
-            return encoding
+    if encoding := evident_encoding(head):
+        return encoding
     if len(_CONTROL_BYTE.findall(head)) > len(head) / 50 or head.count(0) > len(head) / 3:
         raise TableError(f"{label} is a binary file, not a table. Save it as CSV or .xlsx.")
 
@@ -56,6 +52,17 @@ def detect_encoding(content: Content, notes: list[str]) -> str:
     encoding = _guess_code_page(sample)
     notes.append(f"{label} is not UTF-8; read as {encoding}. If text is wrong, pass --encoding.")
     return encoding
+
+
+def evident_encoding(head: bytes) -> str | None:
+    """The form of Unicode that a byte-order mark shows, or a zero in every other byte."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    for encoding, low, high in (("utf-16-le", 0, 1), ("utf-16-be", 1, 0)):
+        if head[high::2].count(0) > len(head) / 4 > 10 * head[low::2].count(0):
+            return encoding
+    return None
 
 
 def _is_mostly_utf8(sample: bytes) -> bool:

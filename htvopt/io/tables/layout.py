@@ -4,7 +4,14 @@ import re
 from collections.abc import Sequence
 
 from htvopt.io.tables import vocabulary
-from htvopt.io.tables.body import COMMENT_MARK, Row, extent, find_body, is_comment
+from htvopt.io.tables.body import (
+    COMMENT_MARK,
+    Row,
+    extent,
+    find_body,
+    is_comment,
+    starts_survey_line,
+)
 from htvopt.io.tables.numbers import is_number
 from htvopt.io.tables.options import TableError
 
@@ -68,23 +75,31 @@ class Layout:
         rows = {
             n: self._names(n, cells) for n, cells in self._above.items() if not is_comment(cells)
         }
+        rows = {
+            n: names
+            for n, names in rows.items()
+            if body.width == 2 or not starts_survey_line(names)
+        }
         wordy = {n: names for n, names in rows.items() if body.words(names)}
         candidates = {n: names for n, names in wordy.items() if self._fits(names)}
         comment = self._comment_header(max(wordy, default=0))
         is_named = any(map(vocabulary.are_customary_names, candidates.values()))
-        if comment and (not candidates or (comment[1] and not is_named and self._delimiter == " ")):
+        is_title = all(map(vocabulary.is_prose, candidates.values())) and self._delimiter == " "
+        if comment and (
+            not candidates or is_title or (comment[1] and not is_named and self._delimiter == " ")
+        ):
             if not comment[1]:
                 self._note_doubt(comment[0])
             return comment[0]
         if candidates:
-            return self._best(candidates)
+            return self._best(candidates, fullest[0], has_rival=bool(comment))
         if wordy:
             self._check_is_title(*max(wordy.items()), fullest[0])
         elif body.fractional and _is_count_from_zero(fullest[1]):
             raise self._unsure(fullest[0], "0, 1, ... could be column names or data")
         return None
 
-    def _best(self, candidates: dict[int, list[str]]) -> int:
+    def _best(self, candidates: dict[int, list[str]], first_row: int, has_rival: bool) -> int:
         """The row with most words over the columns of values; the lowest of those that tie."""
         body = self.body
 
@@ -117,7 +132,8 @@ class Layout:
             if is_tied and all(n in self._above for n in range(rival, row)):  # no empty row between
                 raise self._unsure(rival, f"both this row and row {row} could be the header")
         is_sparse = body.words(names) < len(body.numeric) - 1
-        if likeness(row) < (self._delimiter == " " or is_sparse):
+        is_apart = row + 1 < first_row and is_comment(self._above.get(row + 1, ["#"]))  # or empty
+        if has_rival or likeness(row) < (self._delimiter == " " or is_sparse or is_apart):
             self._note_doubt(row)
         return row
 
@@ -167,7 +183,7 @@ class Layout:
             line = self._lines[row - 1] if row <= len(self._lines) else ""
             groupings = (
                 vocabulary.with_units_attached(cells, bare=False),
-                re.split(r"\s{2,}|\t", line.strip().lstrip("#%/").strip()),
+                re.split(r"\s{2,}|\t", line.strip().lstrip("#%/!").strip()),
                 vocabulary.with_units_attached(cells, bare=not vocabulary.is_prose(cells)),
             )
             cells = next((names for names in groupings if len(names) == body.width), cells)

@@ -29,11 +29,13 @@ class NumberFormat:
         if "," in separators:
             wholes.append("[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}")  # lakhs and crores
         fraction, exponent = f"[{decimal}][0-9]", "(?:[eE][+-]?[0-9]+)?"
-        number = f"[+-]?(?:(?:{'|'.join(wholes)})(?:{fraction}*)?|{fraction}+){exponent}"
+        digits = f"(?:{'|'.join(wholes)})(?:{fraction}*)?|{fraction}+"
+        fortran = f"[0-9]*{fraction}+[dD][+-][0-9]+"
+        number = f"[+-]?(?:(?:{digits}){exponent}|{fortran})"
         ungrouped = f"[+-]?[0-9]++(?:{fraction}*+)?+{exponent}"
         self._number = re.compile(number)
         self._ungrouped_column = re.compile(f"(?:(?:{ungrouped})?+\0)*+")
-        self._to_plain = str.maketrans(decimal, ".", separators)
+        self._to_plain = str.maketrans(decimal + "dD", ".ee", separators)
 
     def plain(self, cell: str) -> str | None:
         """The same digits as `float` reads them, or `None` if the cell is not a number."""

@@ -1,6 +1,7 @@
 """Tell a file's format by its first bytes, and open it as a `Table`."""
 
 import os
+import re
 from pathlib import Path
 
 from htvopt.io.tables.delimited import DelimitedFile
@@ -12,6 +13,12 @@ from htvopt.io.tables.source import Source
 from htvopt.io.tables.table import Table
 from htvopt.io.tables.unpacking import Content, unpack
 from htvopt.io.tables.workbook import WORKBOOK_SIGNATURES, Sheet
+
+_MARKUP = {
+    "JSON": (rb'\s*(\{\s*"|\[\s*[\[{])', (b"}", b"]")),
+    "a web page or XML": (rb"(?i)\s*<(\?xml|!doctype|html)", (b">",)),
+}
+_TAIL = 64
 
 
 def open_table(path: str | os.PathLike[str], options: TableOptions | None = None) -> Table:
@@ -33,6 +40,7 @@ def _source(content: Content, options: TableOptions, notes: list[str]) -> Source
         raise TableError(f"{content.label} is no workbook and has no sheets; leave out --sheet.")
     driver = raster_driver(head)
     if driver is None and not head.startswith(PARQUET_SIGNATURE):
+        _refuse_markup(content)
         return Rows(DelimitedFile(content, options, notes), options, notes)
     if options.skip_rows or options.header_row is not None:
         raise TableError(
@@ -40,3 +48,13 @@ def _source(content: Content, options: TableOptions, notes: list[str]) -> Source
             "own layout; leave out --skip-rows and --header-row."
         )
     return Raster(content, driver, options, notes) if driver else Parquet(content)
+
+
+def _refuse_markup(content: Content) -> None:
+    """Commas and numbers would make JSON pass for a table. One line of it may be a title."""
+    with content.open() as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL))
+        tail = file.read().rstrip()
+    for name, (start, ends) in _MARKUP.items():
+        if re.match(start, content.head()) and tail.endswith(ends):
+            raise TableError(f"{content.label} is {name}, not a table. Save the data as CSV.")

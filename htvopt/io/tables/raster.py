@@ -10,24 +10,25 @@ import numpy as np
 
 from htvopt.io.tables.options import TableError, TableOptions
 from htvopt.io.tables.source import Batch, Source, Spelling, import_extra
+from htvopt.io.tables.text_grids import plain_copy, text_grid_driver
 from htvopt.io.tables.unpacking import Content, check_size
 
 # GDAL is told the driver, since some of the others would follow links out of the file.
 _DRIVERS = {
     rb"II[*+]\0|MM\0[*+]": "GTiff",
-    rb"(?i)(\s*(ncols|nrows|[xy]ll(corner|center)|cellsize)[ \t]+[-+.,\de]+\s){3}": "AAIGrid",
-    rb"DSAA\s+\d": "GSAG",
     rb"DSBB(?s:.{0,52})\0": "GSBG",
     rb"DSRB\x04\0": "GS7BG",
     rb"CDF[\x01\x02]|\x89HDF": "netCDF",
 }
-_OPEN_OPTIONS = {"AAIGrid": {"DATATYPE": "Float64"}}  # or GDAL rounds to single precision
+# Without these, GDAL rounds to single precision.
+_OPEN_OPTIONS = {driver: {"DATATYPE": "Float64"} for driver in ("AAIGrid", "GRASSASCIIGrid")}
 _SURFER_BLANK = 1.7e38  # Surfer takes every value from here up for a blank
 
 
 def raster_driver(head: bytes) -> str | None:
     """GDAL's name for the format of a file that starts so; None if it is no raster."""
-    return next((driver for start, driver in _DRIVERS.items() if re.match(start, head)), None)
+    binary = (driver for start, driver in _DRIVERS.items() if re.match(start, head))
+    return next(binary, None) or text_grid_driver(head)
 
 
 class Raster(Source):
@@ -40,6 +41,9 @@ class Raster(Source):
     ) -> None:
         self._content, self._driver, self.label = content, driver, content.label
         self._rasterio = import_extra("rasterio", self.label, "a raster")
+        n_values = None
+        if driver not in _DRIVERS.values():
+            self._content, n_values = plain_copy(content, driver)
         with self._open() as grid:
             if not grid.count or any("complex" in dtype for dtype in grid.dtypes):
                 raise TableError(
@@ -48,6 +52,11 @@ class Raster(Source):
                 )
             cell_bytes = sum(np.dtype(dtype).itemsize for dtype in grid.dtypes)
             check_size(grid.width * grid.height * cell_bytes, options.max_bytes, self.label)
+            if n_values not in (None, grid.width * grid.height):
+                raise TableError(
+                    f"{self.label} is a damaged raster: its header says {grid.width:,} x "
+                    f"{grid.height:,} cells, but {n_values:,} values follow."
+                )
             self.names = ["x", "y", "value", *(f"value_{band}" for band in grid.indexes[1:])]
             notes.append(
                 f"{self.label} is a raster of {grid.width:,} x {grid.height:,} cells; read those "
@@ -94,5 +103,5 @@ class Raster(Source):
                     )
                 yield grid
         except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
-            reason = str(error.__cause__ or error).rstrip(".")
+            reason = re.sub(r"\S*/vsimem/\S+ ", "", str(error.__cause__ or error)).rstrip(".")
             raise TableError(f"{self.label} is a damaged raster ({reason}).") from None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from htvopt.io.tables.body import SAMPLE_ROWS, Row, extent, is_comment
+from htvopt.io.tables.body import SAMPLE_ROWS, Row, extent, is_comment, starts_survey_line
 from htvopt.io.tables.delimited import DelimitedFile
 from htvopt.io.tables.layout import Layout
 from htvopt.io.tables.missing import Markers
@@ -12,8 +12,7 @@ from htvopt.io.tables.options import TableError, TableOptions
 from htvopt.io.tables.source import Batch, Cells, Source, Spelling
 from htvopt.io.tables.workbook import Sheet
 
-_COMMENT_STARTS = frozenset("#%/>")
-_SURVEY_LINES = ("line", "tie")  # Geosoft's "Line 10" starts a segment
+_COMMENT_STARTS = frozenset("#%/!>")
 
 
 class Rows(Source):
@@ -99,7 +98,7 @@ class Rows(Source):
             named <= len(cells) <= self._padded_width >= width >= extent(cells)
         ):
             return padded
-        if is_comment(cells) or (len(cells) == 2 and cells[0].lower() in _SURVEY_LINES):
+        if is_comment(cells) or starts_survey_line(cells):
             return None
         if self._valued and not any(map(is_value, cells)):
             self._note(number, "holds no numbers and does not fit the table, so it is skipped")

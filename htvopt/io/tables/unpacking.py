@@ -22,6 +22,7 @@ ZIP_SIGNATURE = b"PK\x03\x04"
 
 _STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"\xfd7zXZ\0": lzma, rb"BZh\d(1AY|\x17rE)": bz2}
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
+_SIDECARS = (".prj", ".xml")  # which come with a raster, and change none of its numbers
 _TAR_SIGNATURE = slice(257, 262), b"ustar"
 _MOST_LAYERS = 3  # an archive can be made to hold itself
 _BLOCK = 2**20
@@ -135,6 +136,7 @@ def _only_member(archive: zipfile.ZipFile, label: str) -> IO[bytes] | None:
         return None
     # macOS adds hidden files to the archives that it makes.
     files = [name for name in archive.namelist() if name.rpartition("/")[2][:1] not in ("", ".")]
+    files = [name for name in files if not name.lower().endswith(_SIDECARS)] or files
     if len(files) != 1:
         listing = ", ".join(files[:5]) + ", ..." * (len(files) > 5)
         raise TableError(

@@ -23,6 +23,7 @@ _UNIT = re.compile(
     r"|percent|pct|sec(?:onds?)?|min(?:utes?)?|hrs?|hours?|days?|dy|mo|mn|yrs?|years?|utc|gmt"
     r"|units?|volts?|counts?|usd|eur|y{2,4}\W?m.*|[dm]{2}\W[dm]{2}\W.*|hh:mm.*"
     r"|ts|rn|avg|smp|tot|max|std)"  # of Campbell's loggers
+    r"|:?[-=_]{2,}:?"  # a rule under the names
     r"|\d+[sdn])"  # of the USGS's files
     r"(?:\^?-?[1-3²³])?"
 )

@@ -117,3 +117,16 @@ def test_times_alone_are_durations(read):
     table = read(column("0:01", "36:00:00.5", "-1:00", "1:00 PM"))
     assert table.meaning(0) == "duration"
     assert_array_equal(table.values([0], ["duration"])[:, 0] / 1e6, [60, 129600.5, -3600, 46800])
+
+
+@pytest.mark.parametrize("top", ["", "t,n\n", "Logger 7\ntime stamp,people in\n"])
+@pytest.mark.parametrize("joint", " T")
+def test_a_count_after_a_time_is_no_fraction_of_a_second(read, top, joint):
+    table = read(top + "".join(f"2024-01-05{joint}10:00:0{k},{k + 8}\n" for k in range(4)))
+    assert_array_equal(dates(table), np.datetime64("2024-01-05T10:00:00") + np.arange(4))
+    assert table.values([1]).ravel().tolist() == [8, 9, 10, 11]
+
+
+def test_a_lone_column_of_times_may_have_decimal_commas(read):
+    table = read("when\n2024-01-05 10:00:00,25\n")
+    assert_array_equal(dates(table), np.datetime64("2024-01-05T10:00:00.25"))

@@ -103,7 +103,13 @@ def test_a_geotiff_is_scaled_and_its_markers_match_in_single_precision(read):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(ESRI.removesuffix("4 5 123456.789\n"), "damaged"), (ESRI.replace("3\n", "9999\n", 1), "max")],
+    [
+        (ESRI.removesuffix("4 5 123456.789\n"), "3 x 2 cells, but 3 values"),
+        (ESRI + "7\n", "but 7 values"),
+        (SURFER + "7\n", "but 7 values"),
+        (ESRI.replace("4 5 ", "4 five "), "row 8: 'five' is not a number"),
+        (ESRI.replace("3\n", "9999\n", 1), "max"),
+    ],
 )
 def test_rasters_that_are_refused(read, text, message):
     pytest.importorskip("rasterio")
@@ -134,3 +140,19 @@ def test_an_absent_extra_gives_the_command_that_installs_it(
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(TableError, match=f"pip install {extra}$"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [('[{"x": 1, "y": 2},\n{"x": 3, "y": 4}]\n', "JSON"), ("<html>\n404, 1\n</html>", "web page")],
+)
+def test_markup_is_no_table(read, text, name):
+    with pytest.raises(TableError, match=name):
+        read(text)
+
+
+def test_a_zip_may_hold_a_projection_beside_its_file(read):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("a.prj", "GEOGCS[]")
+        archive.writestr("a.txt", TEXT)
+    assert_array_equal(read(buffer.getvalue()).values([0, 1]), [[1, 2], [3, 4]])

@@ -36,18 +36,22 @@ class Drawn:
 
     def __init__(self, seed):
         self.rng = rng = np.random.default_rng(seed)
-        rows, width = rng.integers(8, 40), rng.integers(2, 6)
+        rows, width = rng.integers(8, 40), rng.integers(1, 6)
         scales, digits = 10.0 ** rng.integers(0, 7, width), rng.integers(0, 5, width)
         numbers = [rng.normal(0, s, rows).round(d) for s, d in zip(scales, digits, strict=True)]
         self.values = np.where(rng.random((rows, width)) < 0.05, np.nan, np.transpose(numbers))
+        self.values = abs(self.values) if self.chance(0.3) else self.values
         self.values[self.values == -9999] = 1
         self.values[np.isnan(self.values).all(axis=1)] = 1
         self.names = rng.choice(NAMES, width, replace=False).tolist()
-        self.days = None
-        if self.chance(0.4):
+        self.days, self.clock = None, ""
+        if width == 1 or self.chance(0.3):
             steps = rng.integers(1, self.pick([2, 40]), rows)
             self.days = np.datetime64("1990-01-01") + rng.integers(12_000) + steps.cumsum()
             self.names.insert(0, "date")
+            if self.chance(0.5):
+                self.days = self.days + rng.integers(86_400, size=rows).astype("timedelta64[s]")
+                self.clock = self.pick([" %H:%M:%S", "T%H:%M:%S", " %I:%M:%S %p"])
 
     def chance(self, probability):
         return self.rng.random() < probability
@@ -59,6 +63,7 @@ class Drawn:
         """The bytes of a text file, its options, and whether it has the names."""
         delimiter, marker = self.pick(",;\t| "), self.pick(["NA", "NaN", "-9999", "gap"])
         decimal, spelling = self.pick(".," if delimiter != "," else "."), self.pick(DATE_FORMATS)
+        spelling += "T%H:%M:%S" if self.clock and delimiter == " " else self.clock
         rows = [
             [marker if np.isnan(v) else f"{v:.15g}".replace(".", decimal) for v in values]
             for values in self.values
@@ -107,10 +112,8 @@ class Drawn:
         assert [table.meaning(column) for column in range(len(meanings))] == meanings
         if dated:
             assert_array_equal(values[:, 0].astype("datetime64[us]"), self.days)
-        if named:
-            assert list(table.names[: len(self.names)]) == self.names
-        elif table.has_header:
-            assert "is taken for the column names" in " ".join(table.notes)
+        if (named or table.has_header) and list(table.names[: len(self.names)]) != self.names:
+            assert "is taken for the column names. If it is a title" in " ".join(table.notes)
 
 
 def _old_excel(frame):
@@ -165,3 +168,29 @@ def test_damage_never_ends_in_a_traceback(read, writer):
         except TableError:
             refused += 1
     assert refused
+
+
+def test_text_rasters_read_back_the_same(read):
+    pytest.importorskip("rasterio")
+    for seed in range(TABLES // 10):
+        drawn = Drawn(seed)
+        grid = np.tile(drawn.values, 2)  # Surfer needs two nodes along each axis
+        (rows, columns), (west, south), side = grid.shape, drawn.rng.integers(-999, 999, 2), 2.5
+        x, y = west + side * (np.arange(columns) + 0.5), south + side * (np.arange(rows) + 0.5)
+        esri = f"ncols {columns}\nnrows {rows}\n{{}}\ncellsize {side}\nNODATA_value -9999"
+        sides = f"north: {south + side * rows}\nsouth: {south}\neast: {west + side * columns}"
+        header, blank, order = drawn.pick(
+            [
+                (esri.format(f"xllcorner {west}\nyllcorner {south}"), "-9999", -1),
+                (esri.format(f"xllcenter {x[0]}\nyllcenter {y[0]}").upper(), "-9999", -1),
+                (f"{sides}\nwest: {west}\nrows: {rows}\ncols: {columns}", "*", -1),
+                (f"DSAA\n{columns} {rows}\n{x[0]} {x[-1]}\n{y[0]} {y[-1]}\n0 1", "1.70141e38", 1),
+            ]
+        )
+        lines = [" ".join(map(repr, row)).replace("nan", blank) for row in grid[::order].tolist()]
+        text = drawn.pick(["\n", "\r\n", " \n\n"]).join([*header.split("\n"), *lines, ""])
+        text = text.replace(".", drawn.pick(".,"))
+        content = text.encode(drawn.pick(["ascii", "utf-8-sig", "utf-16"]))
+        cells = np.column_stack([np.tile(x, rows), np.repeat(y[::-1], columns), grid[::-1].ravel()])
+        values = read(drawn.pick(PACKERS)(content)).values([0, 1, 2])
+        assert_array_equal(values, cells[~np.isnan(cells[:, 2])], f"seed {seed}")
