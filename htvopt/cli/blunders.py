@@ -6,10 +6,12 @@ import numpy as np
 
 from htvopt._arrays import Floats, Indices, Mask
 from htvopt.cli import messages
+from htvopt.io.tables import Meaning
 from htvopt.io.tables.missing import spell_marker, suspected_markers
-from htvopt.prediction.fill_values import FillValueWarning
+from htvopt.prediction.fill_values import FillValueWarning, check_fill_values
 
 _COSTLY = 1 / 3  # of the rows that the other columns would allow
+_MICROSECONDS = 1e6  # in a second
 _FEW_ROWS = 8  # so few whole numbers often run in steps by chance
 
 
@@ -34,9 +36,10 @@ def check_gaps(label: str, names: list[str], missing: Mask, n_features: int) -> 
         )
 
 
-def check_markers(label: str, name: str, values: Floats, rows: Indices) -> None:
-    for value in suspected_markers(values):
-        warnings.simplefilter("ignore", FillValueWarning)  # the estimator's, which knows no rows
+def check_markers(label: str, name: str, meaning: Meaning, values: Floats, rows: Indices) -> None:
+    """Warn of the usual markers, and then of what the estimators would, by the file's rows."""
+    suspects = suspected_markers(values) if meaning == "number" else []
+    for value in suspects:
         marked, marker = rows[values == value], spell_marker(value)
         more = f" and {len(marked) - 1:,} more" * (len(marked) > 1)
         messages.say(
@@ -44,6 +47,12 @@ def check_markers(label: str, name: str, values: Floats, rows: Indices) -> None:
             f"{label}, column {name!r}: {marker} is taken as data in row {marked[0]}{more}, but "
             f"looks like a marker of missing values. If it is one, pass --missing {marker}.",
         )
+    by_row = np.full(rows.max() + 1, np.nan)
+    by_row[rows] = values if meaning == "number" else values / _MICROSECONDS
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore" if suspects else "always", FillValueWarning)
+        epoch = 0 if meaning == "date" else None
+        check_fill_values(by_row, ~np.isnan(by_row), "X", f", column {name!r}", epoch)
 
 
 def check_row_number(name: str, values: Floats) -> None:

@@ -1,5 +1,6 @@
 """The table and the model that the arguments name."""
 
+import warnings
 from argparse import Namespace
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ from htvopt import storage
 from htvopt.cli import messages, values
 from htvopt.function import CPWL
 from htvopt.io.tables import Table, TableOptions, open_table
+from htvopt.prediction.fill_values import FillValueWarning
 
 if TYPE_CHECKING:
     from htvopt.prediction.predictor import Predictor
@@ -21,6 +23,8 @@ def reading_flags(arguments: Namespace) -> dict[str, object]:
 def read_table(arguments: Namespace) -> Table:
     table = open_table(arguments.data, TableOptions(**reading_flags(arguments)))  # type: ignore[arg-type]
     show_notes(table)
+    # The commands look for fill values themselves, so as to name their rows in the file.
+    warnings.simplefilter("ignore", FillValueWarning)
     return table
 
 

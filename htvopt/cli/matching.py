@@ -22,6 +22,7 @@ class Matching:
         kinds: list[Any] = [kind.removeprefix("zoned ") for kind in model.columns.kinds]
         self._meanings: list[Meaning] = kinds
         self._names = inputs.feature_names(model, origin)
+        self._warned_of: set[int] = set()
         count = len(kinds)
         wanted = f"{count} feature{'s' * (count != 1)}"
         if model.columns.names is not None:
@@ -48,7 +49,24 @@ class Matching:
             gaps = np.isnan(chunk.values[:, :count]).sum(axis=1)
             usable = (gaps == 0) | self._model.columns.missing
             rows = features.records(table, chunk, self.columns, meanings, self._names)
+            self._blank_new_categories(chunk, rows)
             yield chunk, usable, rows[usable]
+
+    def _blank_new_categories(self, chunk: Chunk, rows: np.ndarray) -> None:
+        """As the model would, but naming the row in the file, and once for each column."""
+        for feature, known in self._model.columns.categories.items():
+            labels, allowed = rows[(rows.dtype.names or ())[feature]], {None, *map(str, known)}
+            new = [index for index, label in enumerate(labels) if label not in allowed]
+            if new and feature not in self._warned_of:
+                self._warned_of.add(feature)
+                messages.say(
+                    "warning",
+                    f"{self._table.label}, row {chunk.rows[new[0]]}, column "
+                    f"{self._table.names[self.columns[feature]]!r}: the category "
+                    f"{labels[new[0]]!r} is new to the model, and counts as a missing value, like "
+                    "any later such one.",
+                )
+            labels[new] = None
 
     def _by_name(self) -> list[int]:
         table, origin = self._table, self._origin

@@ -77,14 +77,14 @@ def read_training(
     fatal = missing & (np.arange(len(columns)) >= width * additive)
     complete = ~fatal.any(axis=1)
     blunders.check_gaps(table.label, names, fatal, width)
-    for k in np.flatnonzero(numeric):
-        blunders.check_markers(table.label, names[k], values[:, k], rows)
     for k in np.flatnonzero(numeric[:width]) if arguments.features is None and width > 1 else []:
         blunders.check_row_number(names[k], values[complete, k])
     weights = values[:, -1] if weight else np.ones(len(values))
     used = complete & (weights > 0)
     if not used.any():
         raise ValueError(f"Every weight in the column {names[-1]!r} is zero.")
+    for name, meaning, column in zip(names, meanings, values.T, strict=True):
+        blunders.check_markers(table.label, name, meaning, column[used], rows[used])
     clocks = [
         table.clock_of(k) for k, meaning in zip(columns, meanings, strict=True) if meaning == "date"
     ]

@@ -93,3 +93,11 @@ def test_only_a_model_is_replaced_by_a_model(write, htvopt, refused, model):
     write(Path("other.npz"))
     assert "is not a model" in refused("fit survey.csv --target depth --lam 1 -o other.npz")
     htvopt("fit survey.csv --target depth --lam 1 -o model.npz")
+
+
+def test_a_date_that_stands_for_none_is_named_by_its_row(htvopt):
+    days = [f"2024-01-{day:02}" for day in range(1, 21)]
+    days[4] = "1900-01-01"
+    save({"day": days, "z": range(20)})
+    assert "1900-01-01 in row 6, column 'day'" in htvopt(FIT).err
+    assert htvopt(f"{FIT} --missing 1900-01-01").err == ""
