@@ -60,12 +60,27 @@ def test_mistakes(flags, cause, htvopt, refused):
     assert cause in refused(f"plot m -o p.png {flags}")
 
 
-def test_the_demo_agrees_denoises_and_draws(htvopt):
+def test_the_rows_of_a_table_can_be_drawn_too(htvopt, refused):
+    fit_table(htvopt, 1)
+    markers = []
+    for flags in ("", "--data t.csv"):
+        htvopt(f"plot m -o p.svg {flags}")
+        markers.append(Path("p.svg").read_text(encoding="utf-8").count("<use "))
+    assert markers[1] >= markers[0] + 25
+    assert "needs a table" in refused("plot m -o p.svg --target 2")
+
+
+def test_the_demo_finds_the_roof_and_draws(htvopt):
     out = htvopt("demo").out
-    assert re.search(r"^fista .* yes ", out, re.MULTILINE)
-    assert re.search(r"^CLARABEL .* yes ", out, re.MULTILINE)
-    raw, best, smooth = map(float, re.findall(r"([\d.]+) m$", out, re.MULTILINE))
-    assert best < 0.7 * min(raw, smooth)
+    assert re.search(r"^AGREE", out, re.MULTILINE)
+    fits = re.findall(r"([\d,]+) planes, error ([\d.]+)", out)
+    (_, roof_error), roof, (many, error), terrain = (
+        (int(n.replace(",", "")), float(e)) for n, e in fits
+    )
+    assert roof[0] == 4
+    assert roof[1] < roof_error < 20 / 5
+    assert terrain[0] < many / 5
+    assert max(terrain[1], error) < 25 / 2
     picture = imread("htvopt-demo.png")
     assert picture.shape[1] == 1500
     assert (picture[..., :3] < 0.9).any(axis=2).mean() > 0.25
