@@ -26,7 +26,7 @@ from htvopt._errors import (
 )
 
 if TYPE_CHECKING:
-    from htvopt import constraints, losses, metrics, operators, plot
+    from htvopt import constraints, losses, metrics, operators, penalties, plot, solvers
     from htvopt.estimators import HTVRegressor, HTVRegressorCV
     from htvopt.estimators.additive import HTVAdditiveClassifier, HTVAdditiveRegressor
     from htvopt.estimators.free_knots import FreeKnotRegressor
@@ -60,7 +60,9 @@ __all__ = [
     "losses",
     "metrics",
     "operators",
+    "penalties",
     "plot",
+    "solvers",
 ]
 
 # Names load on first use, so that `htvopt --help` does not wait for CVXPY or scikit-learn.

@@ -16,6 +16,8 @@ Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = sparse.csr_array
 MatrixLike: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
 
+EPSILON = float(np.finfo(float).eps)
+
 _Array = TypeVar("_Array", bound=np.ndarray)
 
 

@@ -4,7 +4,28 @@ A piecewise-linear function takes its extreme values at vertices and has one gra
 simplex, so these finitely many conditions hold exactly, everywhere in the hull.
 """
 
-from htvopt.constraints.sets import Constraint
-from htvopt.constraints.shapes import bounds, concave, convex, custom, equal, lipschitz, monotone
+from htvopt.constraints.base import Constraint
+from htvopt.constraints.shapes import (
+    bounds,
+    budget,
+    concave,
+    convex,
+    custom,
+    equal,
+    linear,
+    lipschitz,
+    monotone,
+)
 
-__all__ = ["Constraint", "bounds", "concave", "convex", "custom", "equal", "lipschitz", "monotone"]
+__all__ = [
+    "Constraint",
+    "bounds",
+    "budget",
+    "concave",
+    "convex",
+    "custom",
+    "equal",
+    "linear",
+    "lipschitz",
+    "monotone",
+]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from htvopt import operators
 from htvopt._arrays import (
+    Floats,
     MatrixLike,
     Sparse,
     as_count,
@@ -16,8 +17,10 @@ from htvopt._arrays import (
     as_sparse,
     as_vector,
 )
-from htvopt.constraints.sets import Balls, Bounds, Constraint, CustomSet, Linear
+from htvopt.constraints.base import Constraint
 from htvopt.geometry.mesh import Mesh, check_mesh
+from htvopt.terms.rows import Rows
+from htvopt.terms.sets import Balls, Box, Budget
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -33,21 +36,46 @@ def bounds(lower: ArrayLike | None = None, upper: ArrayLike | None = None) -> Co
     >>> problem.solve().c.round(4)
     array([1., 2.])
     """
-    low = as_floats(-np.inf if lower is None else lower, "lower", allow_infinite=True)
-    high = as_floats(np.inf if upper is None else upper, "upper", allow_infinite=True)
-    if max(low.ndim, high.ndim) > 1 or (low.ndim == high.ndim and low.shape != high.shape):
+    low, high = _limits(lower, upper, "vertex")
+    return Constraint(*_chain(low, "c", high, "bounds"), (low, high))
+
+
+def linear(
+    A: MatrixLike, lower: ArrayLike | None = None, upper: ArrayLike | None = None
+) -> Constraint:
+    """lower <= A c <= upper. Each is a number, a value for each row, or None for no bound.
+
+    >>> import htvopt as ho
+    >>> step = ho.constraints.linear([[-1, 1]], upper=1)
+    >>> solution = ho.Problem([0, 5], L=[[1, -1]], lam=0, constraints=[step]).solve()
+    >>> solution.c.round(3), solution.multipliers[0].round(3)
+    (array([2., 3.]), array([2.]))
+    """
+    matrix, (low, high) = as_sparse(A, "A"), _limits(lower, upper, "row of A")
+    m = matrix.shape[0]
+    if {low.shape, high.shape} - {(), (m,)}:
         raise ValueError(
-            "lower and upper must be numbers or have one entry for each vertex, "
+            f"lower and upper must be numbers or have {m} entries, one for each row of A, "
             f"but have shapes {low.shape} and {high.shape}."
         )
-    if np.any((low > high) | (low == np.inf) | (high == -np.inf)):
-        raise ValueError("the bounds are infeasible: lower must not exceed upper.")
-    sides = [
-        name if side.ndim else f"{side:g}" if np.isfinite(side) else ""
-        for side, name in ((low, "lower"), (high, "upper"))
-    ]
-    chain = [part for part in (sides[0], "c", sides[1]) if part]
-    return Bounds(" <= ".join(chain) + " (bounds)", r" \le ".join(chain), low, high)
+    box = Box(Rows(matrix), np.full(m, low), np.full(m, high))
+    return Constraint(*_chain(low, "A c", high, "linear"), box)
+
+
+def budget(A: MatrixLike, bound: float) -> Constraint:
+    """||A c||_1 <= bound. With L for A and lam = 0, it is the constrained form of the LASSO.
+
+    Its multiplier is one number: the lam at which the penalised form has the same solution.
+
+    >>> import htvopt as ho
+    >>> L = [[1, -1]]
+    >>> solution = ho.Problem([0, 4], L, 0, constraints=[ho.constraints.budget(L, 1)]).solve()
+    >>> solution.c.round(3), solution.multipliers[0].round(3)
+    (array([1.5, 2.5]), array([1.5]))
+    """
+    rows, bound = Rows(as_sparse(A, "A")), as_nonnegative(bound, "bound")
+    names = f"||A c||_1 <= {bound:g} (budget)", rf"\|A c\|_1 \le {bound:g}"
+    return Constraint(*names, Budget(rows, bound))
 
 
 def monotone(mesh: Mesh, axis: int, increasing: bool = True) -> Constraint:
@@ -104,10 +132,10 @@ def lipschitz(mesh: Mesh, bound: float) -> Constraint:
     """
     bound = as_nonnegative(bound, "bound")
     names = f"||grad f|| <= {bound:g} (lipschitz)", rf"\|\nabla f\|_2 \le {bound:g}"
-    G = operators.gradient(mesh)
+    G = Rows(operators.gradient(mesh))
     if mesh.dim == 1 or bound == 0:
-        return Linear(*names, G, np.full(G.shape[0], -bound), np.full(G.shape[0], bound))
-    return Balls(*names, G, mesh.dim, bound)
+        return Constraint(*names, Box(G, np.full(len(G), -bound), np.full(len(G), bound)))
+    return Constraint(*names, Balls(G, mesh.dim, bound))
 
 
 def equal(A: MatrixLike, b: ArrayLike) -> Constraint:
@@ -125,7 +153,7 @@ def equal(A: MatrixLike, b: ArrayLike) -> Constraint:
     if values.ndim == 0:
         values = np.full(matrix.shape[0], values)
     values = as_vector(values, "b", matrix.shape[0], "row of A")
-    return Linear("A c = b (equal)", "A c = b", matrix, values, values)
+    return Constraint("A c = b (equal)", "A c = b", Box(Rows(matrix), values, values))
 
 
 def custom(fn: Callable[["cp.Variable"], Sequence["cp.Constraint"]]) -> Constraint:
@@ -139,11 +167,34 @@ def custom(fn: Callable[["cp.Variable"], Sequence["cp.Constraint"]]) -> Constrai
     """
     if not callable(fn):
         raise ValueError(f"custom needs a function of c that returns a list, not {fn!r}.")
-    return CustomSet(f"{getattr(fn, '__name__', 'fn')}(c) (custom)", r"c \in C_{\text{custom}}", fn)
+    name = getattr(fn, "__name__", "fn")
+    return Constraint(f"{name}(c) (custom)", r"c \in C_{\text{custom}}", fn)
 
 
 def _signed(A: Sparse, positive: bool, text: str, latex: str, kind: str) -> Constraint:
     zero, infinity = np.zeros(A.shape[0]), np.full(A.shape[0], np.inf)
-    if positive:
-        return Linear(f"{text} >= 0 ({kind})", rf"{latex} \ge 0", A, zero, infinity)
-    return Linear(f"{text} <= 0 ({kind})", rf"{latex} \le 0", A, -infinity, zero)
+    box = Box(Rows(A), zero, infinity) if positive else Box(Rows(A), -infinity, zero)
+    sign, command = (">=", r"\ge") if positive else ("<=", r"\le")
+    return Constraint(f"{text} {sign} 0 ({kind})", f"{latex} {command} 0", box)
+
+
+def _limits(lower: ArrayLike | None, upper: ArrayLike | None, per: str) -> tuple[Floats, Floats]:
+    low = as_floats(-np.inf if lower is None else lower, "lower", allow_infinite=True)
+    high = as_floats(np.inf if upper is None else upper, "upper", allow_infinite=True)
+    if max(low.ndim, high.ndim) > 1 or (low.ndim == high.ndim and low.shape != high.shape):
+        raise ValueError(
+            f"lower and upper must be numbers or have one entry for each {per}, "
+            f"but have shapes {low.shape} and {high.shape}."
+        )
+    if np.any((low > high) | (low == np.inf) | (high == -np.inf)):
+        raise ValueError("the bounds are infeasible: lower must not exceed upper.")
+    return low, high
+
+
+def _chain(low: Floats, middle: str, high: Floats, kind: str) -> tuple[str, str]:
+    sides = [
+        name if side.ndim else f"{side:g}" if np.isfinite(side) else ""
+        for side, name in ((low, "lower"), (high, "upper"))
+    ]
+    chain = [part for part in (sides[0], middle, sides[1]) if part]
+    return f"{' <= '.join(chain)} ({kind})", r" \le ".join(chain)

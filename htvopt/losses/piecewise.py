@@ -33,16 +33,17 @@ class Shape(NamedTuple):
 
     def slope(self, error: Floats) -> Floats:
         """dE/dp at p - y = error; 0 on a kink."""
-        beyond = self._beyond_margin(error)
+        beyond = self.beyond_margin(error)
         with np.errstate(divide="ignore", over="ignore"):
             return np.clip(beyond / np.maximum(self.rounding, 5e-324), self.lower, self.upper)
 
     def value(self, error: Floats) -> Floats:
         """E at p - y = error."""
         slope = self.slope(error)
-        return slope * (self._beyond_margin(error) - self.rounding * slope / 2)
+        return slope * (self.beyond_margin(error) - self.rounding * slope / 2)
 
-    def _beyond_margin(self, error: Floats) -> Floats:
+    def beyond_margin(self, error: Floats) -> Floats:
+        """The part of an error that the margin does not cover."""
         return error - np.clip(error, -self.margin, self.margin) if np.any(self.margin) else error
 
 

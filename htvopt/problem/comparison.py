@@ -8,15 +8,21 @@ from functools import cache
 
 import numpy as np
 
+from htvopt._arrays import Floats
 from htvopt._errors import SolverError
-from htvopt.problem.statement import Problem
-from htvopt.solvers import Solution
-from htvopt.solvers.certificate import Certifier
-from htvopt.solvers.model import Model
-from htvopt.solvers.monitor import Limits
-from htvopt.solvers.registry import NATIVE, make_solver
+from htvopt._messages import Message, Setting
+from htvopt.problem.statement import Problem, limits_for, model_of, runner_for
+from htvopt.solvers import Solution, Solver
+from htvopt.solvers.auto import GENERAL_SOLVER
+from htvopt.solvers.certificate.gap import Certifier, Point
+from htvopt.solvers.choices import NATIVE
+from htvopt.solvers.fista import Fista
+from htvopt.solvers.interior_point.engine import InteriorPoint
+from htvopt.terms.model import Model
 
-# SCS and OSQP join the default line-up up to this many non-zeros; beyond, they take minutes.
+_AGREEMENT = 2  # times tol: each of two solvers may be tol from the optimum, on either side of it
+_FIRST_ORDER = ("admm", "SCS", "OSQP")
+# They join the default line-up up to this many non-zeros; beyond, they take minutes.
 _FIRST_ORDER_SIZE = 10_000
 _FIRST_ORDER_ITERATIONS = 20_000
 
@@ -68,7 +74,7 @@ class Report:
 
 def crosscheck(
     problem: Problem,
-    solvers: Sequence[str] | None = None,
+    solvers: Sequence[str | Solver] | None = None,
     tol: float = 1e-6,
     *,
     max_iter: int | None = None,
@@ -82,9 +88,10 @@ def crosscheck(
 
     Args:
         problem: The problem.
-        solvers: Names as for `Problem.solve`; each one must converge for agreement. By default,
-            the native solvers that apply and Clarabel, with SCS and OSQP on small problems. Of
-            these, any that stops short is shown but has no vote, and one of CVXPY's must converge.
+        solvers: Names or objects as for `Problem.solve`; each one must converge for agreement. By
+            default, FISTA and the interior-point method if they apply, and Clarabel, with ADMM, SCS
+            and OSQP on small problems. Of these, any that stops short is shown but has no vote,
+            and one of CVXPY's must converge.
         tol: As for `Problem.solve`, like the other arguments.
 
     Returns:
@@ -94,52 +101,58 @@ def crosscheck(
     >>> import htvopt as ho
     >>> report = ho.crosscheck(ho.Problem([0.0, 4.0, 1.0], L=[[1, -2, 1]], lam=0.5))
     >>> report.agree, [run.solver for run in report.runs]
-    (True, ['fista', 'interior_point', 'CLARABEL', 'SCS', 'OSQP'])
+    (True, ['fista', 'interior_point', 'admm', 'CLARABEL', 'SCS', 'OSQP'])
     """
-    model, limits = problem._model, Limits(tol, max_iter, time_limit, progress)
     if solvers is not None and (
-        isinstance(solvers, str) or len({str(s).lower() for s in solvers}) < 2
+        isinstance(solvers, str | Solver) or len({_identity(each) for each in solvers}) < 2
     ):
-        raise ValueError(f"solvers must list at least two different names, not {solvers!r}.")
+        raise ValueError(
+            Message(Setting("solvers"), f" must list at least two different ones, not {solvers!r}.")
+        )
     runs = []
-    for name in solvers or _line_up(model):
-        key = str(name).lower()
-        _warm_up(key if key in NATIVE else "CLARABEL")
+    for solver in solvers or _line_up(model_of(problem)):
+        limits = limits_for(solver, tol, max_iter, time_limit, progress)
+        if not solvers and solver in _FIRST_ORDER:
+            limits = replace(limits, max_iter=max_iter or _FIRST_ORDER_ITERATIONS)
+        name = (solver.name if isinstance(solver, Solver) else str(solver)).lower()
+        _warm_up(name if name in NATIVE else GENERAL_SOLVER)
         began = time.perf_counter()
         try:
-            engine = make_solver(name, model)
+            runner = runner_for(problem, solver)
         except ValueError:
             if solvers:
                 raise
             continue
-        own = limits
-        if not solvers and name in ("SCS", "OSQP"):
-            own = replace(limits, max_iter=max_iter or _FIRST_ORDER_ITERATIONS)
         try:
-            solution = engine.run(problem.lam, own)[0]
+            solution = runner.run(problem.lam, limits)[0]
         except SolverError:
             solution = None
-        runs.append(Run(engine.name, solution, time.perf_counter() - began))
+        runs.append(Run(runner.engine.name, solution, time.perf_counter() - began))
     compared = _compare(problem, runs)
     return Report(compared, *_judge(compared, tol, everyone=bool(solvers)))
+
+
+def _identity(solver: str | Solver) -> str:
+    """The same for two spellings of one solver."""
+    return repr(NATIVE.get(solver.lower(), solver.lower()) if isinstance(solver, str) else solver)
 
 
 @cache
 def _warm_up(name: str) -> None:
     """Compile the loops or import CVXPY on a toy problem, so that the seconds are the solver's."""
     toy = Problem(np.arange(20.0) ** 2 % 7, L=np.diff(np.eye(20), 2, axis=0), lam=3.0)
-    make_solver(name, toy._model).run(toy.lam, Limits())
+    runner_for(toy, name).run(toy.lam, limits_for(name))
 
 
 def _line_up(model: Model) -> list[str]:
-    natives = [name for name in ("fista", "interior_point") if not NATIVE[name].objection(model)]
-    size = model.L.nnz + sum(term.H.nnz for term in model.terms)
-    first_order = ["SCS", "OSQP"] if size <= _FIRST_ORDER_SIZE or not natives else []
-    return [*natives, "CLARABEL", *first_order]
+    natives = [kind.name for kind in (Fista, InteriorPoint) if not kind.objection(model)]
+    if natives and sum(term.rows.A.nnz for term in model.terms(0.0)) > _FIRST_ORDER_SIZE:
+        return [*natives, GENERAL_SOLVER]
+    return [*natives, _FIRST_ORDER[0], GENERAL_SOLVER, *_FIRST_ORDER[1:]]
 
 
 def _compare(problem: Problem, runs: list[Run]) -> tuple[Run, ...]:
-    model = problem._model
+    model = model_of(problem)
     found = {k: run.solution.c for k, run in enumerate(runs) if run.solution}
     objectives = {k: problem.objective(c) for k, c in found.items()}
     # A point that breaks a constraint can undercut the optimum.
@@ -147,11 +160,11 @@ def _compare(problem: Problem, runs: list[Run]) -> tuple[Run, ...]:
     if not trusted:
         return tuple(runs)
     best = min(trusted, key=objectives.__getitem__)
-    size = Certifier(model).size(found[best], problem.lam)
-    unique = [term for term in model.terms if term.loss.strictly_convex]
+    size = _size(model, found[best], problem.lam, objectives[best])
+    unique = [term for term in model.observations if term.loss.strictly_convex]
     compared = list(runs)
     for k, c in found.items():
-        differences = [np.abs(t.predict(c - found[best])[t.weights > 0]).max() for t in unique]
+        differences = [np.abs(t.rows(c - found[best])[t.weights > 0]).max() for t in unique]
         compared[k] = replace(
             runs[k],
             objective=objectives[k],
@@ -161,14 +174,25 @@ def _compare(problem: Problem, runs: list[Run]) -> tuple[Run, ...]:
     return tuple(compared)
 
 
+def _size(model: Model, c: Floats, lam: float, objective: float) -> float:
+    """What the gap at c is relative to, and so differences in the objective too; never zero."""
+    certifier, c = Certifier(model), c - model.offset
+    verdict = certifier.estimate(Point(c, (None,) * len(model.terms(lam))), lam)
+    cancelled = verdict.size if verdict.size > abs(verdict.objective) else 0.0
+    return max(abs(objective), cancelled, certifier.zero.size(c, lam, objective), 1e-300)
+
+
 def _judge(runs: tuple[Run, ...], tol: float, everyone: bool) -> tuple[bool, str]:
     voters = [run for run in runs if run.converged]
     short = ", ".join(run.solver for run in runs if not run.converged)
     worst = max(voters, key=lambda run: run.excess, default=None)
-    if worst is not None and not worst.excess <= 2 * tol:
+    if worst is not None and not worst.excess <= _AGREEMENT * tol:
         return False, f"DISAGREE: {worst.solver} is {worst.excess:.1e} above the best objective."
     independent = any(run.solver not in NATIVE for run in voters)
     if len(voters) < 2 or (short if everyone else not independent):
         return False, f"NO AGREEMENT: {short or 'a second solver'} did not converge."
     note = f" Stopped short, and not counted: {short}." if short else ""
-    return True, f"AGREE: {len(voters)} solvers reach the same objective within {2 * tol:g}.{note}"
+    return (
+        True,
+        f"AGREE: {len(voters)} solvers reach the same objective within {_AGREEMENT * tol:g}.{note}",
+    )

@@ -1,23 +1,37 @@
 """A problem as mathematics, in plain text and in LaTeX."""
 
+from collections.abc import Sequence
+
+from htvopt.constraints.base import Constraint, constraint_formula
+from htvopt.penalties import Penalty, penalty_formula
 from htvopt.solvers.auto import plan
-from htvopt.solvers.model import Model, Term
+from htvopt.terms.misfits import Misfit
+from htvopt.terms.model import Model
+from htvopt.terms.rows import Rows
 
 
-def as_text(model: Model, lam: float) -> str:
+def as_text(
+    model: Model, lam: float, penalties: Sequence[Penalty], constraints: Sequence[Constraint]
+) -> str:
     sums, definitions, sizes = [], [], [f"c: {model.n:,} values"]
     for k, term in _numbered(model):
         weight = f"w{k}_m " if _is_weighted(term) else ""
-        prediction = "c_m" if term.is_identity else f"(H{k} c)_m"
+        prediction = "c_m" if term.rows.is_identity else f"(H{k} c)_m"
         sums.append(f"sum_m {weight}E{k}({prediction}, y{k}_m)")
         definitions.append(f"E{k}(p, y) = {term.loss.formula()[0]}   [{term.loss!r}]")
-        forward = "identity" if term.is_identity else _size(term.H.shape, term.H.nnz)
+        forward = "identity" if term.rows.is_identity else _size(term.rows)
         sizes.append(f"y{k}: {len(term.y):,} observations,  H{k}: {forward}")
+    sizes.append(f"L: {_size(model.L)}")
+    further = []
+    for k, (penalty, term) in enumerate(zip(penalties, model.penalties, strict=True), start=1):
+        further.append("+  " + penalty_formula(penalty, f"A{k}", f"a{k}")[0])
+        if term.is_known:
+            sizes.append(f"A{k}: {'identity' if term.rows.is_identity else _size(term.rows)}")
     sections = {
-        "minimise": ["  +  ".join([*sums, "lam ||L c||_1"])],
-        "subject to": [constraint._text for constraint in model.constraints],
+        "minimise": ["  +  ".join([*sums, "lam ||L c||_1"]), *further],
+        "subject to": [constraint_formula(constraint)[0] for constraint in constraints],
         "where": [*definitions, f"lam = {lam:g}"],
-        "sizes": [*sizes, f"L: {_size(model.L.shape, model.L.nnz)}"],
+        "sizes": sizes,
         "auto solver": [_solvers(model)],
     }
     return "\n".join(
@@ -27,19 +41,24 @@ def as_text(model: Model, lam: float) -> str:
     )
 
 
-def as_latex(model: Model, lam: float) -> str:
+def as_latex(
+    model: Model, lam: float, penalties: Sequence[Penalty], constraints: Sequence[Constraint]
+) -> str:
     sums, definitions = [], []
     for k, term in _numbered(model):
         mark = f"^{{({k})}}" if k else ""
         weight = f"w{mark}_m " if _is_weighted(term) else ""
-        prediction = "c_m" if term.is_identity else f"(H{mark} c)_m"
+        prediction = "c_m" if term.rows.is_identity else f"(H{mark} c)_m"
         sums.append(rf"\sum_{{m=1}}^{{{len(term.y)}}} {weight}E{mark}({prediction}, y{mark}_m)")
         definitions.append(f"E{mark}(p, y) = {term.loss.formula()[1]}")
-    shape = rf"{model.L.shape[0]} \times {model.n}"
+    shape = rf"{len(model.L)} \times {model.n}"
     definitions.append(rf"\lambda = \text{{{lam:g}}}, \quad L \in \mathbb{{R}}^{{{shape}}}")
+    sums.append(r"\lambda \|L c\|_1")
+    for number, penalty in enumerate(penalties, start=1):
+        sums.append(penalty_formula(penalty, f"A^{{({number})}}", f"a^{{({number})}}")[1])
     sections = {
-        rf"\min_{{c \in \mathbb{{R}}^{{{model.n}}}}}": [" + ".join([*sums, r"\lambda \|L c\|_1"])],
-        r"\text{subject to}": [constraint._latex for constraint in model.constraints],
+        rf"\min_{{c \in \mathbb{{R}}^{{{model.n}}}}}": [" + ".join(sums)],
+        r"\text{subject to}": [constraint_formula(constraint)[1] for constraint in constraints],
         r"\text{where}": definitions,
         r"\text{auto solver}": [rf"\text{{{_solvers(model).replace('_', ' ')}}}"],
     }
@@ -51,17 +70,17 @@ def as_latex(model: Model, lam: float) -> str:
     return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
 
 
-def _numbered(model: Model) -> list[tuple[str, Term]]:
-    several = len(model.terms) > 1
-    return [(str(k) if several else "", term) for k, term in enumerate(model.terms, start=1)]
+def _numbered(model: Model) -> list[tuple[str, Misfit]]:
+    several = len(model.observations) > 1
+    return [(str(k) if several else "", term) for k, term in enumerate(model.observations, start=1)]
 
 
-def _is_weighted(term: Term) -> bool:
+def _is_weighted(term: Misfit) -> bool:
     return bool((term.weights != 1).any())
 
 
-def _size(shape: tuple[int, int], nnz: int) -> str:
-    return f"{shape[0]:,} x {shape[1]:,} with {nnz:,} non-zeros"
+def _size(rows: Rows) -> str:
+    return f"{len(rows):,} x {rows.A.shape[1]:,} with {rows.A.nnz:,} non-zeros"
 
 
 def _solvers(model: Model) -> str:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from htvopt._arrays import (
     Floats,
@@ -19,27 +18,33 @@ from htvopt._arrays import (
     read_only,
 )
 from htvopt._errors import ConvergenceWarning
-from htvopt.constraints import Constraint
+from htvopt._progress import progress_bar
+from htvopt.constraints.base import Constraint, constraint_term
 from htvopt.losses import Loss, Squared
+from htvopt.penalties import Penalty, penalty_term
 from htvopt.problem import display
-from htvopt.problem.terms import make_term
-from htvopt.solvers import Solution
-from htvopt.solvers.base import Solver
-from htvopt.solvers.cvxpy_form import declarative
-from htvopt.solvers.lam_max import lam_max
-from htvopt.solvers.model import Model
+from htvopt.problem.freedom import degrees_of_freedom
+from htvopt.problem.lam_max import lam_max
+from htvopt.problem.observations import observed
+from htvopt.solvers import Solution, Solver
+from htvopt.solvers.choices import make_engine
+from htvopt.solvers.conic.form import declarative
 from htvopt.solvers.monitor import Limits
-from htvopt.solvers.registry import make_solver
+from htvopt.solvers.outside import Outside
+from htvopt.solvers.runner import Runner
+from htvopt.solvers.unrounding import finer_digits
+from htvopt.terms.model import Model
+from htvopt.terms.rows import Rows
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
 _SQUARED = Squared()
-_FIELDS = ("y", "L", "lam", "H", "loss", "weights", "constraints")
+_FIELDS = ("y", "L", "lam", "H", "loss", "weights", "constraints", "penalties")
 
 
 class Problem:
-    """minimise  sum_m weights_m loss((H c)_m, y_m) + lam ||L c||_1  subject to the constraints.
+    """minimise  sum_m weights_m loss((H c)_m, y_m) + lam ||L c||_1 + penalties,  within constraints.
 
     A problem is immutable, and keeps its own copies of the arrays.
 
@@ -51,6 +56,7 @@ class Problem:
         loss: An object from `htvopt.losses`.
         weights: A non-negative weight for each observation.
         constraints: Objects from `htvopt.constraints`.
+        penalties: Objects from `htvopt.penalties`.
 
     >>> import htvopt as ho
     >>> problem = ho.Problem([0.0, 0.0, 9.0], L=[[-1, 1, 0], [0, -1, 1]], lam=2)
@@ -67,15 +73,23 @@ class Problem:
         loss: Loss = _SQUARED,
         weights: ArrayLike | None = None,
         constraints: Iterable[Constraint] = (),
+        penalties: Iterable[Penalty] = (),
     ) -> None:
-        penalty = as_sparse(L, "L")
-        n = penalty.shape[1]
+        creases = Rows(as_sparse(L, "L"))
+        n = creases.A.shape[1]
         self._lam = as_nonnegative(lam, "lam")
         self._y = as_vector(y, "y")
         self._given_H = H is not None
         self._constraints = _as_constraints(constraints)
-        sized = tuple(constraint._for_size(n) for constraint in self._constraints)
-        self._model = Model((make_term(y, H, loss, weights, n),), penalty, sized)
+        self._penalties = _as_penalties(penalties)
+        self._stated = Model(
+            creases,
+            (observed(y, H, loss, weights, n),),
+            tuple(penalty_term(penalty, n) for penalty in self._penalties),
+            tuple(constraint_term(constraint, n) for constraint in self._constraints),
+            constraint_names=", ".join(map(repr, self._constraints)),
+        )
+        self._model = self._stated.centred()
 
     @property
     def y(self) -> Floats:
@@ -85,7 +99,7 @@ class Problem:
     @property
     def L(self) -> Sparse:
         """A copy of the penalty matrix."""
-        return self._model.L.copy()
+        return self._model.L.A.copy()
 
     @property
     def lam(self) -> float:
@@ -95,22 +109,27 @@ class Problem:
     @property
     def H(self) -> Sparse | None:
         """A copy of the forward map, or None for the identity."""
-        return self._model.terms[0].H.copy() if self._given_H else None
+        return self._model.observations[0].rows.A.copy() if self._given_H else None
 
     @property
     def loss(self) -> Loss:
         """The loss."""
-        return self._model.terms[0].loss
+        return self._model.observations[0].loss
 
     @property
     def weights(self) -> Floats:
         """The weight of each observation."""
-        return read_only(self._model.terms[0].weights.view())
+        return read_only(self._model.observations[0].weights.view())
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
         """The constraints."""
         return self._constraints
+
+    @property
+    def penalties(self) -> tuple[Penalty, ...]:
+        """The penalties beside lam ||L c||_1."""
+        return self._penalties
 
     def replace(self, **changes: Any) -> Self:
         """A new problem with some of the constructor's arguments changed.
@@ -123,12 +142,16 @@ class Problem:
         unknown = sorted(changes.keys() - set(_FIELDS))
         if unknown:
             raise ValueError(f"replace takes {', '.join(_FIELDS)}; not {unknown[0]!r}.")
+        if changes.keys() == {"lam"}:  # nothing else needs checking again
+            new = copy.copy(self)
+            new._lam = as_nonnegative(changes["lam"], "lam")
+            return new
         kept = {name: getattr(self, name) for name in _FIELDS}
         if (self.weights == 1).all():
             kept["weights"] = None  # so that y may change its length
         new = type(self)(**(kept | changes))
-        for term in self._model.terms[1:]:
-            new = new.observe(term.y, term.H, term.loss, term.weights)
+        for term in self._stated.observations[1:]:
+            new = new.observe(term.y, term.rows.A, term.loss, term.weights)
         return new
 
     def observe(
@@ -148,20 +171,24 @@ class Problem:
         array([-1.,  1.])
         """
         new = copy.copy(self)
-        term = make_term(y, H, loss, weights, self._model.n)
-        new._model = replace(self._model, terms=(*self._model.terms, term))
+        term = observed(y, H, loss, weights, self._model.n)
+        new._stated = replace(self._stated, observations=(*self._stated.observations, term))
+        new._model = new._stated.centred()
         return new
 
     def objective(self, c: ArrayLike) -> float:
-        """The loss plus lam ||L c||_1 at any c, whether or not it meets the constraints.
+        """The losses and all penalties at any c, whether or not it meets the constraints.
 
-        Entries of L c that are smaller than their own rounding error count as zero.
+        Rounding c to double precision can crease a flat function. Where a large lam or a large
+        level of c makes that matter, this is the objective of the flattest values that round to c.
 
         >>> import htvopt as ho
         >>> ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).objective([1, 3])
         3.0
         """
-        return self._model.objective(as_vector(c, "c", self._model.n, "column of L"), self.lam)
+        model = self._model
+        values = as_vector(c, "c", model.n, "column of L") - model.offset
+        return model.objective(values, self.lam, finer_digits(model, values, self.lam))
 
     def to_cvxpy(self) -> "cp.Problem":
         """A fresh `cvxpy.Problem` with the variable "c" and the DPP parameter "lam".
@@ -173,11 +200,11 @@ class Problem:
         >>> stated.var_dict["c"].value.round(4)
         array([0.5, 3.5])
         """
-        return declarative(self._model, self.lam)
+        return declarative(self._stated, self.lam)
 
     def solve(
         self,
-        solver: str = "auto",
+        solver: str | Solver = "auto",
         tol: float = 1e-6,
         *,
         max_iter: int | None = None,
@@ -191,8 +218,8 @@ class Problem:
         `ConvergenceWarning`.
 
         Args:
-            solver: "auto", "fista", "interior_point", "fista_plain" (the paper's Algorithm 1),
-                or any installed CVXPY solver, in any letter case.
+            solver: "auto", "fista", "interior_point", "admm", "fista_plain" (the paper's Algorithm
+                1) or any installed CVXPY solver, in any letter case; or a `solvers.Solver`.
             tol: The gap to reach.
             max_iter: The most iterations for each solver that runs.
             time_limit: Seconds after which no further iteration starts.
@@ -209,21 +236,18 @@ class Problem:
         >>> ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).solve("clarabel").c.round(4)
         array([1., 3.])
         """
-        limits = Limits(tol, max_iter, time_limit, progress)
-        engine = make_solver(solver, self._model)
+        limits = limits_for(solver, tol, max_iter, time_limit, progress)
+        runner = runner_for(self, solver)
         if warm_start is not None:
-            if (
-                not isinstance(warm_start, Solution)
-                or len(warm_start.dual) != self._model.L.shape[0]
-            ):
+            if not isinstance(warm_start, Solution) or len(warm_start.dual) != len(self._model.L):
                 raise ValueError("warm_start must be a Solution of a problem with the same L.")
-            engine.start_from(warm_start)
-        return _run(engine, self.lam, limits)
+            runner.engine.start_from(warm_start)
+        return _run(runner, self.lam, limits)
 
     def path(
         self,
         lams: ArrayLike,
-        solver: str = "auto",
+        solver: str | Solver = "auto",
         tol: float = 1e-6,
         *,
         max_iter: int | None = None,
@@ -240,14 +264,55 @@ class Problem:
         [[2.0, 2.0], [0.0, 4.0], [1.0, 3.0]]
         """
         wanted = [as_nonnegative(lam, "each of lams") for lam in as_vector(lams, "lams")]
-        limits = Limits(tol, max_iter, time_limit, progress)
-        engine = make_solver(solver, self._model)
+        limits = limits_for(solver, tol, max_iter, time_limit, progress)
+        runner = runner_for(self, solver)
         distinct, solved = sorted(set(wanted)), {}
-        with tqdm(total=len(distinct), desc="path", disable=not progress, leave=False) as bar:
-            for lam in engine.schedule(distinct):
-                solved[lam] = _run(engine, lam, limits)
+        with progress_bar("path", progress, total=len(distinct)) as bar:
+            for lam in runner.engine.schedule(distinct):
+                solved[lam] = _run(runner, lam, limits)
                 bar.update()
         return [solved[lam] for lam in wanted]
+
+    def certify(self, c: ArrayLike, dual: ArrayLike | None = None, tol: float = 1e-6) -> Solution:
+        """Judge anybody's vectors, by the certificate that judges the solvers.
+
+        The multipliers of smooth and quadratic terms follow from c. Those of constraints and of
+        kinks do not, so if there are any, or if `dual` is None, all multipliers come from a solve
+        and c alone is judged. With a custom piece, c is compared with that solve's objective.
+
+        Args:
+            c: The values at the vertices.
+            dual: The multiplier u of each row of L, as in `Solution.dual`.
+            tol: The gap up to which the result counts as converged. There is no warning.
+
+        >>> import htvopt as ho
+        >>> problem = ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1)
+        >>> problem.certify([1, 3], [1]).converged, round(problem.certify([0, 4], [1]).gap, 9)
+        (True, 0.25)
+        """
+        vectors = as_vector(c, "c", self._model.n, "column of L"), dual
+        if dual is not None:
+            as_vector(dual, "dual", len(self._model.L), "row of L")
+        given = Outside(self._model, "given", lambda lam: [vectors])
+        return Runner(self._model, given).judge(self.lam, Limits(tol))
+
+    def degrees_of_freedom(self, solution: Solution) -> float:
+        """The sum over the observations of d(H c)_m / dy_m, at a solution for any lam.
+
+        For the squared loss it is the number of parameters that the fit really has, as in Stein's
+        risk estimate and generalized cross-validation. It is exact up to 800 vertices, if the gap
+        is below 1e-5. Otherwise it is a seeded estimate, with a standard error of sqrt(df / 8) or
+        less, in which a row that the solution leaves undecided counts in part.
+
+        >>> import htvopt as ho
+        >>> problem = ho.Problem([0.0, 0.0, 9.0], L=[[-1, 1, 0], [0, -1, 1]], lam=2)
+        >>> problem.degrees_of_freedom(problem.solve())  # two groups of equal values
+        2.0
+        """
+        shapes = (self._model.n,), (len(self._model.L),)
+        if not isinstance(solution, Solution) or (solution.c.shape, solution.dual.shape) != shapes:
+            raise ValueError("degrees_of_freedom needs a Solution of this problem.")
+        return degrees_of_freedom(self._model, solution)
 
     def lam_max(self) -> float:
         """The smallest lam at which the squared-loss fit has L c = 0: for the HTV, is affine.
@@ -258,18 +323,42 @@ class Problem:
         >>> round(ho.Problem([0.0, 4.0], L=[[-1, 1]]).lam_max(), 6)
         2.0
         """
-        if self.constraints or not all(isinstance(t.loss, Squared) for t in self._model.terms):
+        squared = all(term.loss.is_least_squares for term in self._model.observations)
+        if self.constraints or self.penalties or not squared:
             raise ValueError(
-                "lam_max is defined for the squared loss without constraints; call it on "
-                "problem.replace(loss=ho.losses.Squared(), constraints=())."
+                "lam_max is defined for the squared loss without constraints or penalties; call it "
+                "on problem.replace(loss=ho.losses.Squared(), constraints=(), penalties=())."
             )
         return lam_max(self._model)
 
     def __repr__(self) -> str:
-        return display.as_text(self._model, self.lam)
+        return display.as_text(self._stated, self.lam, self.penalties, self.constraints)
 
     def _repr_latex_(self) -> str:
-        return display.as_latex(self._model, self.lam)
+        return display.as_latex(self._stated, self.lam, self.penalties, self.constraints)
+
+
+def model_of(problem: Problem) -> Model:
+    return problem._model
+
+
+def runner_for(problem: Problem, solver: str | Solver) -> Runner:
+    return Runner(problem._model, make_engine(solver, problem._model, problem))
+
+
+def limits_for(solver: str | Solver, *limits: Any) -> Limits:
+    return replace(Limits(*limits), verbose=isinstance(solver, Solver) and solver.verbose)
+
+
+def _as_penalties(given: Iterable[Penalty]) -> tuple[Penalty, ...]:
+    penalties = tuple(given) if isinstance(given, Iterable) else (given,)
+    for penalty in penalties:
+        if not isinstance(penalty, Penalty):
+            raise ValueError(
+                f"penalties must come from htvopt.penalties, but one is {penalty!r}. "
+                "Wrap a CVXPY expression in penalties.Custom(lambda c: ...)."
+            )
+    return penalties
 
 
 def _as_constraints(given: Iterable[Constraint]) -> tuple[Constraint, ...]:
@@ -283,8 +372,8 @@ def _as_constraints(given: Iterable[Constraint]) -> tuple[Constraint, ...]:
     return constraints
 
 
-def _run(engine: Solver, lam: float, limits: Limits) -> Solution:
-    solution, shortfall = engine.run(lam, limits)
+def _run(runner: Runner, lam: float, limits: Limits) -> Solution:
+    solution, shortfall = runner.run(lam, limits)
     if shortfall:
         warnings.warn(shortfall, ConvergenceWarning, stacklevel=3)
     return solution

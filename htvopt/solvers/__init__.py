@@ -1,5 +1,9 @@
-"""Arrays in, `Solution` out: FISTA, an interior-point method, and any solver of CVXPY."""
+"""Solvers as objects with options, and the base class for your own.
 
+Every solver's vectors are judged by the same certificate, and come back as a `Solution`.
+"""
+
+from htvopt.solvers.choices import ADMM, CVXPY, FISTA, InteriorPoint, Solver
 from htvopt.solvers.solution import Solution
 
-__all__ = ["Solution"]
+__all__ = ["ADMM", "CVXPY", "FISTA", "InteriorPoint", "Solution", "Solver"]

@@ -4,15 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-import numpy as np
-
-from htvopt.solvers.base import Solver
-from htvopt.solvers.cvxpy_solver import CvxpySolver
+from htvopt.solvers.conic.engine import Conic
+from htvopt.solvers.engine import Engine
 from htvopt.solvers.fista import Fista
-from htvopt.solvers.interior_point import InteriorPoint
-from htvopt.solvers.model import Model
+from htvopt.solvers.interior_point.engine import InteriorPoint
 from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.solution import Solution
+from htvopt.terms.model import Model
+from htvopt.terms.rows import dense_rows
 
 GENERAL_SOLVER = "CLARABEL"
 # FISTA's gap is forecast as a power of the count, with an exponent fitted to runs on real meshes.
@@ -30,7 +29,7 @@ def plan(model: Model) -> list[str]:
     return [InteriorPoint.name] if Fista.objection(model) else [Fista.name, InteriorPoint.name]
 
 
-class Auto(Solver):
+class Auto(Engine):
     name = "auto"
 
     def __init__(self, model: Model) -> None:
@@ -39,10 +38,10 @@ class Auto(Solver):
         self._fista = Fista(model) if self._plan[0] == Fista.name else None
 
     @cached_property
-    def _finisher(self) -> Solver | None:
+    def _finisher(self) -> Engine | None:
         """The second-order solver, or None if only FISTA fits in memory."""
         if self._plan[-1] == GENERAL_SOLVER:
-            return CvxpySolver(self._model, GENERAL_SOLVER)
+            return Conic(self._model, GENERAL_SOLVER)
         try:
             return InteriorPoint(self._model)
         except MemoryError:
@@ -70,10 +69,10 @@ class Auto(Solver):
         finisher, self._fista = self._finisher, None
         assert finisher is not None
         finisher.solve(monitor)
-        stalled = not (monitor.converged or monitor.at_limit)
-        if stalled and isinstance(finisher, InteriorPoint) and self._model.L.nnz <= _RESCUE_SIZE:
+        stalled = not (monitor.is_settled or monitor.at_limit)
+        if stalled and isinstance(finisher, InteriorPoint) and self._model.L.A.nnz <= _RESCUE_SIZE:
             reason = monitor.reason
-            CvxpySolver(self._model, GENERAL_SOLVER).solve(monitor)
+            Conic(self._model, GENERAL_SOLVER).solve(monitor)
             monitor.reason = reason
 
     def _hands_over(self, fista: Fista, monitor: Monitor) -> bool:
@@ -101,7 +100,6 @@ class Auto(Solver):
 
 def _has_dense_row(model: Model) -> bool:
     """Whether one row would fill A' D A far beyond the size of A; CVXPY keeps such rows apart."""
-    matrices = [model.L, *(term.H for term in model.terms)]
-    matrices += [each.A for each in model.constraints if hasattr(each, "A")]
-    widest = max(int(np.diff(matrix.indptr).max(initial=0)) for matrix in matrices)
-    return widest**2 > 50 * sum(matrix.nnz for matrix in matrices) + 1e6
+    matrices = [term.rows.A for term in model.terms(0.0)]
+    entries = sum(A.nnz for A in matrices)
+    return any(dense_rows(A, entries).any() for A in matrices)

@@ -1,15 +1,19 @@
-"""The bookkeeping that all solvers share: best point, history, limits and progress."""
+"""The bookkeeping that all solvers share: verdicts, best point, history, limits and progress."""
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm import tqdm
 
 from htvopt._arrays import as_count, as_nonnegative
 from htvopt._errors import SolverError
-from htvopt.solvers.certificate import Certificate
+from htvopt._messages import Message, Setting
+from htvopt._progress import progress_bar
+from htvopt.solvers.certificate.balance import Correction
+from htvopt.solvers.certificate.creases import active_rows
+from htvopt.solvers.certificate.gap import STRICTER, Certificate, Certifier, Point
 from htvopt.solvers.solution import Solution
 
 _RECORD = np.dtype(
@@ -21,6 +25,8 @@ _RECORD = np.dtype(
         ("gap", float),
     ]
 )
+_RETRY = 0.5  # a proof that fell short is tried again once the estimate has fallen by this factor
+_FAR = 0.5  # above this, every relative gap is much the same, and the objective tells more
 
 
 @dataclass(frozen=True)
@@ -31,10 +37,15 @@ class Limits:
     max_iter: int | None = None
     time_limit: float | None = None
     progress: bool = False
+    verbose: bool = False
 
     def __post_init__(self) -> None:
         if as_nonnegative(self.tol, "tol", strict=True) >= 1:
-            raise ValueError(f"tol is a relative gap and must be below 1, not {self.tol:g}.")
+            raise ValueError(
+                Message(
+                    Setting("tol"), f" is a relative gap and must be below 1, not {self.tol:g}."
+                )
+            )
         if self.max_iter is not None:
             as_count(self.max_iter, "max_iter")
         if self.time_limit is not None:
@@ -42,67 +53,120 @@ class Limits:
 
 
 class Monitor:
-    """Follows one solve at one lam, across any hand-over between solvers."""
+    """Follows one solve at one lam, across any hand-over between solvers.
 
-    def __init__(self, lam: float, limits: Limits) -> None:
+    `polish` gives a point further digits, if its rounding is what keeps its gap above tol.
+    """
+
+    def __init__(
+        self,
+        certifier: Certifier,
+        lam: float,
+        limits: Limits,
+        polish: Callable[[Certificate, float], Point | None] | None = None,
+    ) -> None:
         self.lam, self.tol, self.max_iter = lam, limits.tol, limits.max_iter
         self.best: Certificate | None = None
-        self.reason = ""  # why the solve stopped short, if it did
+        self.reason: str = ""  # why the solve stopped short, if it did
+        self.at_limit = False
+        self._certifier, self._polish, self._verbose = certifier, polish, limits.verbose
         self._time_limit = limits.time_limit or math.inf
         self._began = time.perf_counter()
-        self.at_limit = False
         self._records: list[tuple[str, int, float, float, float]] = []
-        self._best_solver = ""
+        self._best_solver, self._best_record, self._tried = "", 0, math.inf
+        layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
         self._bar = None
         if limits.progress:
-            layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-            self._bar = tqdm(desc="solving", total=1.0, bar_format=layout, leave=False, miniters=0)
+            self._bar = progress_bar("solving", True, total=1.0, bar_format=layout, miniters=0)
 
     @property
     def converged(self) -> bool:
-        return self.best is not None and self.best.error <= self.tol
+        return self.best is not None and self._passes(self.best)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether no solver could do more: the point is converged, or as good as rounding allows."""
+        return self.converged or (self.best is not None and self._is_blurred(self.best))
 
     @property
     def seconds_left(self) -> float:
         return self._time_limit - (time.perf_counter() - self._began)
 
-    def record(self, solver: str, iteration: int, point: Certificate, limit: int) -> bool:
+    def judge(self, point: Point) -> Certificate:
+        """A cheap verdict, for `record`."""
+        with np.errstate(all="ignore"):
+            verdict = self._certifier.estimate(point, self.lam)
+        if self._polish and point.fine is None and (finer := self._polish(verdict, self.tol)):
+            return min(verdict, self._certifier.estimate(finer, self.lam), key=_rank)
+        return verdict
+
+    def record(
+        self,
+        solver: str,
+        iteration: int,
+        verdict: Certificate,
+        limit: int,
+        hint: Correction | None = None,
+    ) -> bool:
         """Note a point, and say whether to stop. `limit` stands in where max_iter is None."""
-        gap = math.nan if point.gap is None else point.gap
-        seconds = time.perf_counter() - self._began
-        self._records.append((solver, iteration, seconds, point.objective, gap))
-        if np.isfinite(point.c).all() and (self.best is None or _rank(point) < _rank(self.best)):
-            self.best, self._best_solver = point, solver
-        if self._bar is not None and self.best is not None:
-            share = math.log(min(max(self.best.error, self.tol), 1.0)) / math.log(self.tol)
-            self._bar.set_description_str(solver, refresh=False)
-            self._bar.set_postfix_str(f"iteration {iteration}, gap {gap:.1e}", refresh=False)
-            self._bar.update(share - self._bar.n)
-        if self.converged:
+        if self._is_promising(verdict):
+            self._tried = verdict.error
+            verdict = self._certifier.prove(verdict, self.tol, hint)
+        self._note(solver, iteration, verdict)
+        if self.is_settled:
             return True
         if iteration >= (self.max_iter or limit):
-            self.reason = f"it reached max_iter={self.max_iter or limit}"
+            self.reason = Message("it reached ", Setting("max_iter", self.max_iter or limit))
         elif self.seconds_left <= 0:
-            self.reason = f"it reached time_limit={self._time_limit:g} s"
+            self.reason = Message("it reached ", Setting("time_limit", self._time_limit), " s")
         else:
             return False
         self.at_limit = True
         return True
 
-    def shortfall(self) -> str:
+    def revise(self, iteration: int, verdict: Certificate, hint: Correction | None = None) -> bool:
+        """Put a later point in the place of a converged one, if it is converged too."""
+        verdict = self._certifier.prove(verdict, self.tol, hint)
+        if self._passes(verdict):
+            self.best = None
+            self._note(self._records.pop()[0], iteration, verdict)
+        return self._passes(verdict)
+
+    def settle(self) -> None:
+        """Prove the best point's gap, whatever it comes to."""
+        if self.best is not None and not self.best.proven:
+            self.best = self._certifier.prove(self.best, self.tol)
+            if self._certifier.model.is_known:
+                self._records[self._best_record] = (
+                    *self._records[self._best_record][:4],
+                    self.best.gap,
+                )
+
+    def shortfall(self) -> Message:
         """What was reached, why the solve stopped, and what to try."""
-        assert self.best is not None
-        if self.best.violation * 10 > self.tol:
+        best = self.best
+        assert best is not None
+        if best.violation * STRICTER > self.tol:
             reached = (
-                f"the constraints are violated by {self.best.violation:.1e} of the range of c, "
+                f"the constraints are violated by {best.violation:.1e} of the range of c, "
                 "and may be infeasible"
             )
         else:
-            reached = f"the {'error' if self.best.gap is None else 'gap'} is {self.best.error:.1e}"
-        remedy = "Raise the limit" if self.at_limit else "Rescale the data"
-        return (
-            f"{self._best_solver} did not converge to tol={self.tol:g} at lam={self.lam:g}: "
-            f"{reached}, and {self.reason}. {remedy}, loosen tol, or try another solver."
+            reached = (
+                f"the {'gap' if self._certifier.model.is_known else 'error'} is {best.error:.1e}"
+            )
+        explained = best.cause and (best.blur == 0 or best.blur > self.tol * _RETRY)
+        reason = best.cause if explained and not self.at_limit else self.reason
+        return Message(
+            *(f"{self._best_solver} did not converge to ", Setting("tol", self.tol), " at "),
+            *(
+                Setting("lam", float(f"{self.lam:g}"), f"lam={self.lam:g}"),
+                f": {reached}, and ",
+                reason,
+                ". ",
+            ),
+            "Raise the limit" if self.at_limit else "Rescale the data",
+            *(", loosen ", Setting("tol"), ", or try another ", Setting("solver"), "."),
         )
 
     def close(self) -> None:
@@ -110,24 +174,63 @@ class Monitor:
             self._bar.close()
 
     def solution(self) -> Solution:
-        best, solver = self.best, self._best_solver
+        best, solver, model = self.best, self._best_solver, self._certifier.model
         if best is None:
-            raise SolverError(f"no point was found: {self.reason}. Try another solver.")
+            advice = ". Try another ", Setting("solver"), "."
+            raise SolverError(Message("no point was found: ", self.reason, *advice))
         history = np.array(self._records, dtype=_RECORD).view(np.recarray)
-        iterations = int(history.iteration[history.solver == solver][-1])
+        c = best.point.c if best.point.fine is None else best.point.c + best.point.fine
+        forces = best.duals[len(best.duals) - len(model.constraints) :]
         return Solution(
-            best.c.copy(),
-            best.dual,
+            c + model.offset,
+            best.duals[0],
             self.lam,
             best.objective,
-            best.gap,
+            best.gap if model.is_known else None,
             self.converged,
             solver,
-            iterations,
+            int(history.iteration[history.solver == solver[:16]][-1]),
             history,
+            active_rows(model, best),
+            tuple(term.prices(z) for term, z in zip(model.constraints, forces, strict=True)),
         )
 
+    def _passes(self, verdict: Certificate) -> bool:
+        return verdict.proven and verdict.error <= self.tol
 
-def _rank(point: Certificate) -> tuple[float, float]:
-    """Far from the optimum every relative gap is about 1, and the objective tells more."""
-    return min(point.error, max(0.5, 10 * point.violation)), point.objective
+    def _is_blurred(self, verdict: Certificate) -> bool:
+        clear = max(verdict.gap - verdict.blur, STRICTER * verdict.violation)
+        return verdict.blur > self.tol and clear <= self.tol
+
+    def _is_promising(self, verdict: Certificate) -> bool:
+        """Balancing the multipliers often costs far less than the estimate charges for it."""
+        feasible = STRICTER * verdict.violation <= self.tol
+        near = verdict.gap <= self.tol or verdict.slackness <= self.tol * verdict.size
+        return feasible and near and verdict.error <= _RETRY * self._tried and not verdict.proven
+
+    def _note(self, solver: str, iteration: int, verdict: Certificate) -> None:
+        gap = verdict.gap if self._certifier.model.is_known else math.nan
+        seconds = time.perf_counter() - self._began
+        self._records.append((solver, iteration, seconds, verdict.objective, gap))
+        if np.isfinite(verdict.point.c).all() and (
+            self.best is None
+            or self._passes(verdict)
+            or self._is_blurred(verdict)
+            or _rank(verdict) < _rank(self.best)
+        ):
+            self.best, self._best_solver, self._best_record = (
+                verdict,
+                solver,
+                len(self._records) - 1,
+            )
+        if self._verbose:
+            print(f"{solver} {iteration:>7}  objective {verdict.objective:<16.9g} gap {gap:.1e}")
+        if self._bar is not None and self.best is not None:
+            share = math.log(min(max(self.best.error, self.tol), 1.0)) / math.log(self.tol)
+            self._bar.set_description_str(solver, refresh=False)
+            self._bar.set_postfix_str(f"iteration {iteration}, gap {gap:.1e}", refresh=False)
+            self._bar.update(share - self._bar.n)
+
+
+def _rank(verdict: Certificate) -> tuple[float, float]:
+    return min(verdict.error, max(_FAR, STRICTER * verdict.violation)), verdict.objective

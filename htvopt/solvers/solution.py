@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from htvopt._arrays import Floats
+from htvopt._arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,22 +21,35 @@ class Solution:
     """The values at the vertices."""
     dual: Floats
     """The multiplier u of each row of L: |u| <= lam, and u = lam sign(L c) where L c is not 0.
-    With H = I, the squared loss and no weights or constraints, c = y - L.T @ u."""
+    With H = I, the squared loss and nothing else in the problem, c = y - L.T @ u."""
     lam: float
     """The weight of the penalty that was solved for."""
     objective: float
-    """The objective at c."""
+    """The objective at c, before c was rounded to double precision."""
     gap: float | None
-    """The relative duality gap, a bound on (objective - optimum) / objective. None for a custom
-    loss or constraint."""
+    """The relative duality gap, a bound on (objective - optimum) / objective. It assumes nothing
+    about where the minimiser is. The one condition is that matrices which differ only in their
+    last digits are not told apart, so a direction that H and L see only through those digits counts
+    as unseen. An exact fit, whose optimum is 0, is measured against the cost of missing each
+    observation by a millionth of the data's spread. With a custom loss, penalty or constraint the
+    gap is None, and `converged` rests in part on the word of CVXPY's solver."""
     converged: bool
-    """Whether the gap is at most `tol` and the constraints hold."""
+    """Whether the gap is at most `tol`, and the constraints hold to `tol` / 10 of the range of c."""
     solver: str
-    """The solver that finished: "fista", "interior_point", or CVXPY's name for it."""
+    """The solver that finished: "fista", "interior_point", "admm", or CVXPY's name for it."""
     iterations: int
     """The iterations of that solver."""
     history: np.recarray
-    """A record for each check of the gap: `solver`, `iteration`, `seconds`, `objective`, `gap`."""
+    """A record for each check of the gap: `solver`, `iteration`, `seconds`, `objective`, `gap`.
+    The gaps before the last may be estimates, because a proof can cost a factorisation."""
+    active: Mask | None = None
+    """For each row of L, whether it is a crease. This ignores the solver's noise, which L @ c != 0
+    would count. It is None in a model that was saved by version 0.1."""
+    multipliers: tuple[Floats, ...] = ()
+    """An array for each constraint: the rate at which the optimum falls as it is relaxed. A linear
+    constraint has an entry for each row, positive at the upper limit and negative at the lower.
+    `lipschitz` in d > 1 has one for each simplex, `budget` has a single one, and a custom
+    constraint has CVXPY's dual values, end to end."""
 
     def __repr__(self) -> str:
         gap = "None" if self.gap is None else f"{self.gap:.1e}"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import htvopt as ho
-from htvopt.solvers.fista import Fista
+from htvopt.solvers.runner import Runner
 
 
 def test_solvers_agree_on_denoising(problem):
@@ -31,17 +31,41 @@ def test_only_what_is_unique_is_compared():
     assert all(run.difference is None for run in report.runs)
 
 
-def test_a_wrong_answer_that_claims_convergence_is_caught(problem, monkeypatch):
-    honest = Fista.run
+@pytest.fixture
+def tamper(monkeypatch):
+    """Pass the solutions of the named solvers through a function."""
 
-    def run(self, lam, limits):
-        solution, shortfall = honest(self, lam, limits)
-        return dataclasses.replace(solution, c=solution.c + 0.01), shortfall
+    def install(names, change):
+        honest = Runner.run
 
-    monkeypatch.setattr(Fista, "run", run)
+        def run(self, lam, limits):
+            solution, shortfall = honest(self, lam, limits)
+            return change(solution) if self.engine.name in names else solution, shortfall
+
+        monkeypatch.setattr(Runner, "run", run)
+
+    return install
+
+
+@pytest.mark.parametrize(("excess", "agree"), [(1.5e-6, True), (3e-6, False), (1e-2, False)])
+def test_an_answer_that_claims_convergence_is_held_to_twice_tol(problem, tamper, excess, agree):
+    best = problem.solve(tol=1e-12)
+    shift = np.sqrt(2 * excess * best.objective / len(best.c))  # a constant costs only misfit
+    tamper(["fista"], lambda solution: dataclasses.replace(solution, c=best.c + shift))
+    report = ho.crosscheck(problem, ["fista", "clarabel"])
+    assert report.agree == agree
+    assert report.verdict.startswith("AGREE" if agree else "DISAGREE: fista")
+
+
+def test_native_solvers_alone_do_not_make_an_agreement(problem, tamper):
+    tamper(["CLARABEL", "SCS", "OSQP"], lambda found: dataclasses.replace(found, converged=False))
     report = ho.crosscheck(problem)
+    assert [run.solver for run in report.runs if run.converged] == [
+        "fista",
+        "interior_point",
+        "admm",
+    ]
     assert not report.agree
-    assert report.verdict.startswith("DISAGREE: fista")
 
 
 def test_a_named_solver_that_stops_short_spoils_agreement(problem):
@@ -55,11 +79,11 @@ def test_no_agreement_when_nothing_converges(problem):
     assert not ho.crosscheck(problem, max_iter=2).agree
 
 
-def test_a_solver_that_fails_outright_is_shown(problem, monkeypatch):
+def test_a_solver_that_fails_outright_is_shown(problem, tamper):
     def fail(*_):
         raise ho.SolverError
 
-    monkeypatch.setattr(Fista, "run", fail)
+    tamper(["fista"], fail)
     report = ho.crosscheck(problem, ["fista", "clarabel"])
     assert not report.agree
     assert "failed" in str(report)

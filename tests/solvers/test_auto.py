@@ -20,7 +20,7 @@ def test_the_identity_goes_to_fista_however_it_is_given(denoising, H):
         (("huber",), "interior_point"),
         (("squared", "bounds"), "interior_point"),
         (("squared", "lipschitz"), "CLARABEL"),
-        (("logistic",), "CLARABEL"),
+        (("logistic",), "interior_point"),
     ],
 )
 def test_other_problems_go_where_print_says(solved_by_hand, case, solver):
@@ -50,7 +50,6 @@ def test_a_stalling_fista_hands_over_whatever_the_clock_says(denoising, monkeypa
         (("squared", "free", "sampled"), "fista", "H to be the identity.*can:.*interior_point"),
         (("huber",), "fista", "squared loss.*can:.*interior_point"),
         (("squared", "bounds"), "fista_plain", "no constraints"),
-        (("logistic",), "interior_point", "Logistic.*can:.*CLARABEL"),
         (("squared", "lipschitz"), "interior_point", "lipschitz.*can:.*CLARABEL"),
         (("logistic",), "osqp", "lacks a cone.*can:.*CLARABEL"),
         ((), "newton", "no solver of that name.*can:.*fista"),

@@ -5,7 +5,7 @@ import pytest
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import htvopt as ho
-from htvopt.solvers.cvxpy_form import Epigraph
+from htvopt.solvers.conic.form import Epigraph
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "Scs", "OSQP", "piqp", "highs", "cvxopt"])
@@ -33,13 +33,13 @@ def test_clarabel_is_certified_for_every_loss(solved_by_hand, loss, constraint, 
 
 
 def test_a_solvers_own_optimal_is_not_trusted(denoising, monkeypatch):
-    honest = Epigraph.vectors
+    honest = Epigraph.point
 
     def shifted(self):
-        c, multipliers = honest(self)
-        return c + 0.01, multipliers
+        point = honest(self)
+        return point._replace(c=point.c + 0.01)
 
-    monkeypatch.setattr(Epigraph, "vectors", shifted)
+    monkeypatch.setattr(Epigraph, "point", shifted)
     with pytest.warns(ho.ConvergenceWarning, match="CLARABEL did not converge"):
         assert not denoising()[0].solve("clarabel").converged
 

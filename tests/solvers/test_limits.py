@@ -1,5 +1,7 @@
 """Iteration and time limits, and progress bars."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -42,9 +44,11 @@ def test_an_unreachable_tol_ends_with_a_good_point(solved_by_hand, solver):
 @pytest.mark.parametrize("solver", ["fista", "interior_point", "clarabel"])
 def test_progress_shows_on_standard_error_only_when_asked(denoising, solver, capsys):
     problem = denoising()[0]
+    problem.path([0.01], solver, progress=True)  # redirected output stays clean
     quiet = problem.solve(solver)
     problem.path([0.01, 0.02], solver)
     assert capsys.readouterr() == ("", "")
+    sys.stderr.isatty = lambda: True
     assert np.array_equal(problem.solve(solver, progress=True).c, quiet.c)
     out, err = capsys.readouterr()
     assert (out, "%|" in err) == ("", True)

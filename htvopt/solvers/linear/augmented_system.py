@@ -40,10 +40,18 @@ class AugmentedSystem:
 
     def step(self, u: Floats, du0: Floats) -> tuple[Floats, Floats]:
         """dc and du = du0 + D A dc, such that A'(u + du) = 0."""
+        units = self._norms / self._stiffness
+        return self._solve(self._softness * (du0 * units)[self._live], self._A.T @ (u * units))
+
+    def balance(self, r: Floats) -> Floats:
+        """The du = D A dc with A' du = -r."""
+        return self._solve(np.zeros(len(self._live)), r / self._stiffness)[1]
+
+    def _solve(self, of_rows: Floats, of_vertices: Floats) -> tuple[Floats, Floats]:
         units, live = self._norms / self._stiffness, self._live
-        right = -np.append(self._softness * (du0 * units)[live], self._A.T @ (u * units))
+        right = -np.append(of_rows, of_vertices)
         solution = self._lu.solve(right)
         solution += self._lu.solve(right - self._matrix @ solution)
-        du = np.zeros(len(u))
+        du = np.zeros(len(units))
         du[live] = solution[: len(live)] / units[live]
         return solution[len(live) :], du

@@ -60,6 +60,10 @@ class NormalEquations:
         du += du0
         return dc, du
 
+    def balance(self, r: Floats) -> Floats:
+        """The du = D A dc with A' du = -r."""
+        return -self._D * self.times(self.solve(r))
+
 
 def _analyse(A: Sparse) -> Cholesky:
     if banded := Banded.if_small(A):

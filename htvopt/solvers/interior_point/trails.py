@@ -8,7 +8,7 @@ nearly centred for a lam between them. Paths are therefore solved by bisection.
 import math
 from collections.abc import Iterator, Sequence
 
-from htvopt.solvers.barrier import Iterate
+from htvopt.solvers.interior_point.barrier import Iterate
 
 _LEVELS = (1.0, 2e-1, 3e-2, 5e-3, 1e-3)  # the gaps at which iterates are kept
 _MOST_ROWS = 1_000_000  # above this, the iterates would take gigabytes

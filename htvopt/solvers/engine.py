@@ -1,26 +1,23 @@
-"""What every solver offers: set up once for a model, then solve for any number of lam."""
+"""What every built-in method offers: set up once for a model, then solve for any number of lam."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 
-from htvopt.solvers.certificate import Certifier
-from htvopt.solvers.model import Model
-from htvopt.solvers.monitor import Limits, Monitor
+from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.solution import Solution
+from htvopt.terms.model import Model
 
 
-class Solver(ABC):
+class Engine(ABC):
     name: str
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._certify = Certifier(model)
         self._start: Solution | None = None
 
     @staticmethod
     def objection(model: Model) -> str | None:
-        """Why this solver cannot take the model, if it cannot."""
+        """Why this method cannot take the model, if it cannot."""
         return None
 
     @abstractmethod
@@ -35,10 +32,12 @@ class Solver(ABC):
         """The ascending `lams` in the order that warm-starts best."""
         return iter(lams)
 
-    def run(self, lam: float, limits: Limits) -> tuple[Solution, str]:
-        """The solution for one lam, and the reason if it has not converged."""
-        with closing(Monitor(lam, limits)) as monitor:
-            self.solve(monitor)
-        solution = monitor.solution()
-        self.start_from(solution)
-        return solution, "" if solution.converged else monitor.shortfall()
+
+def unknown_part(model: Model) -> str | None:
+    """The objection of a native method to a piece that only CVXPY understands."""
+    for term in model.observations:
+        if not term.is_known:
+            return f"the loss {term.loss!r} is declared neither Smooth nor PiecewiseQuadratic"
+    if not all(term.is_known for term in model.penalties):
+        return "it takes no custom penalty"
+    return None if model.is_known else "it takes no custom constraint"

@@ -20,6 +20,7 @@ class Iterate(NamedTuple):
     u: Floats
     slack: Floats
     z: Floats
+    fine: Floats  # further digits of c
 
     @property
     def complementarity(self) -> float:
@@ -113,12 +114,21 @@ def recentred(change: Floats, products: Floats, target: float, present: Floats) 
     return out
 
 
-@_vectorised
 def advance(x: Iterate, step: Step, primal: float, dual: float, present: Floats) -> Iterate:
+    move = primal * step.c + x.fine
+    c = x.c + move
+    fine = move - (c - x.c)  # what the sum has lost (Dekker, 1971)
+    return Iterate(c, x.u + dual * step.u, *_advance_sides(x, step, primal, dual, present), fine)
+
+
+@_vectorised
+def _advance_sides(
+    x: Iterate, step: Step, primal: float, dual: float, present: Floats
+) -> tuple[Floats, Floats]:
     slack, z = np.empty(x.z.shape), np.empty(x.z.shape)
     for side in range(2):
         length = (1.0 - 2.0 * side) * dual
         for i in range(len(x.u)):
             slack[side, i] = x.slack[side, i] + length * present[side, i] * step.u[i]
             z[side, i] = x.z[side, i] + primal * step.z[side, i]
-    return Iterate(x.c + primal * step.c, x.u + dual * step.u, slack, z)
+    return slack, z

@@ -7,12 +7,13 @@ from scipy import sparse
 from htvopt._arrays import MatrixLike, as_sparse, as_vector, as_weights
 from htvopt.losses import Loss
 from htvopt.losses.declarations import check_loss
-from htvopt.solvers.model import Term
+from htvopt.terms.misfits import Misfit, misfit
+from htvopt.terms.rows import Rows
 
 
-def make_term(
+def observed(
     y: ArrayLike, H: MatrixLike | None, loss: Loss, weights: ArrayLike | None, n: int
-) -> Term:
+) -> Misfit:
     values = as_vector(y, "y")
     if len(values) == 0:
         raise ValueError("y is empty; pass at least one observation.")
@@ -33,4 +34,4 @@ def make_term(
     check_loss(loss, values)
     # Masked observations often hold a wild filler, which would upset every scale.
     values[factors == 0] = values[np.argmax(factors)]
-    return Term(values, forward, loss, factors)
+    return misfit(Rows(forward), values, loss, factors)

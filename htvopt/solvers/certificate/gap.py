@@ -1,0 +1,168 @@
+"""The duality gap of a point.
+
+For multipliers v_k of the terms g_k(A_k c), and the unbalanced force r = sum of A_k' v_k,
+
+    objective(c) - optimum  <=  (sum of the Fenchel-Young gaps)  +  r . (c - c*).
+
+The minimiser c* is unknown, so this is a bound only once r is 0. `estimate` is cheap, and guesses
+that c* lies within the range of c. `prove` removes r, and so the guess.
+
+Reference: Rockafellar, Convex Analysis (1970), section 31.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from htvopt._arrays import Floats, Mask
+from htvopt.solvers.certificate.balance import Correction, balanced
+from htvopt.solvers.certificate.zero import ZeroBound
+from htvopt.terms.model import Model
+
+STRICTER = (
+    10  # constraints must hold this much more tightly than tol, as they can lower the objective
+)
+_CANCELLED = (
+    1e-2  # Poisson losses can sum to 0, so the divisor is at least this share of their sizes
+)
+_SLIGHT = 1e-2  # of the gap, or of tol: a charge for r that is not worth a linear solve
+_DOUBT = "the multipliers could not be balanced, so the minimiser may lie far away: H is too nearly singular"
+
+
+class Point(NamedTuple):
+    """What a solver offers to be judged."""
+
+    c: Floats
+    duals: tuple[Floats | None, ...]
+    """One for each term. The term's own slope stands in for None."""
+    fine: Floats | None = None
+    """Further digits of c, which steep rows of L can need."""
+    active: Mask | None = None
+    """The creases, if the solver can tell them better than the vectors do."""
+
+
+class Certificate(NamedTuple):
+    """A point, and how good it is."""
+
+    point: Point
+    lam: float
+    values: tuple[Floats, ...]
+    duals: tuple[Floats, ...]
+    residual: Floats
+    objective: float
+    size: float  # what the gap is relative to
+    reach: float  # how far from c the minimiser is guessed to be
+    slackness: float  # the sum of the Fenchel-Young gaps
+    excess: float  # the gap in the units of the objective
+    gap: float
+    violation: float  # of the constraints, relative to the range of c
+    proven: bool = False
+    blur: float = 0.0  # the part of the gap that is due to rounding, which no solver can remove
+    cause: str = ""
+
+    @property
+    def error(self) -> float:
+        """What is compared with tol."""
+        return max(self.gap, STRICTER * self.violation)
+
+
+class Certifier:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.zero = ZeroBound(model)
+
+    def estimate(self, point: Point, lam: float) -> Certificate:
+        """Where a term is not known, the gap covers only the others."""
+        model, c = self.model, point.c
+        terms = model.terms(lam)
+        values = tuple(term.rows(c, point.fine) for term in terms)
+        costs = [term.costs(each) for term, each in zip(terms, values, strict=True)]
+        objective = float(sum(each.sum() for each in costs))
+        signed = (each for term, each in zip(terms, costs, strict=True) if not term.is_nonnegative)
+        size = max(abs(objective), _CANCELLED * float(sum(np.abs(each).sum() for each in signed)))
+
+        duals = [
+            term.clip(term.slope(each) if v is None else v)
+            for term, each, v in zip(terms, values, point.duals, strict=True)
+        ]
+        residual = np.zeros(model.n)
+        if model.is_known:
+            for k, term in enumerate(terms):
+                if k != model.anchor:
+                    residual += term.rows.transposed(duals[k])
+        if model.anchor is not None:
+            duals[model.anchor] = terms[model.anchor].clip(-residual)
+            residual += duals[model.anchor]
+
+        extent = float(np.ptp(c))
+        reach = max(extent, model.unit)
+        slackness = sum(
+            t.estimated_gap(*pair) for t, *pair in zip(terms, values, duals, strict=True)
+        )
+        excess = slackness + reach * float(np.abs(residual).sum())
+        violation = 0.0
+        if model.constraints:
+            resolution = 2 * float(np.spacing(abs(model.offset) + np.abs(c).max()))
+            pairs = zip(terms, values, strict=True)
+            violation = max(term.violation(each, resolution) for term, each in pairs)
+            violation /= max(extent, model.spread) or model.unit
+        if not model.is_known:
+            size = max(size, self.zero.unknown_size)
+        gap = min(_ratio(excess, size), self.zero.gap(c, lam, costs))
+        if not np.isfinite(objective + violation):
+            gap, violation = np.inf, 0.0
+        facts = objective, size, reach, slackness, excess, gap, violation
+        return Certificate(point, lam, values, tuple(duals), residual, *facts)
+
+    def prove(self, guess: Certificate, tol: float, hint: Correction | None = None) -> Certificate:
+        """The same point, with a gap that is a bound. `hint` is a solver's own factorisation."""
+        model, c = self.model, guess.point.c
+        if not model.is_known or not np.isfinite(guess.objective):
+            return guess._replace(proven=True)
+        terms = model.terms(guess.lam)
+        costs = [term.costs(each) for term, each in zip(terms, guess.values, strict=True)]
+        trivial = guess._replace(gap=self.zero.gap(c, guess.lam, costs), proven=True)
+        if trivial.gap <= tol:
+            return trivial
+        enough = _SLIGHT * max(guess.slackness, tol * guess.size) / guess.reach
+        share = min(max(_ratio(guess.slackness, guess.size), tol), 1.0)
+        found = balanced(
+            terms, guess.values, guess.duals, guess.residual, model.unit, enough, share, hint
+        )
+        if found is None:
+            return trivial._replace(cause=_DOUBT if guess.gap <= max(tol, _SLIGHT) else "")
+        duals, residual = found
+        with np.errstate(all="ignore"):
+            slackness = sum(
+                t.gap(*pair) for t, *pair in zip(terms, guess.values, duals, strict=True)
+            )
+        excess = slackness + guess.reach * float(np.abs(residual).sum())
+        blur, cause = self._blur(guess, duals)
+        gap = _ratio(excess, guess.size) + blur
+        if not gap < trivial.gap:
+            return trivial
+        return trivial._replace(duals=duals, excess=excess, gap=gap, blur=blur, cause=cause)
+
+    def _blur(self, guess: Certificate, duals: tuple[Floats, ...]) -> tuple[float, str]:
+        """By how much the last digits of the matrices and of c leave the optimum open."""
+        model, c = self.model, guess.point.c
+        pairs = zip(model.terms(guess.lam), duals, strict=True)
+        of_rows = _ratio(
+            sum(float(np.sum(np.abs(v) * t.rows.noise(c))) for t, v in pairs), guess.size
+        )
+        of_c = _ratio(float(np.spacing(abs(model.offset))), model.spread or model.unit) ** 2
+        if of_c > of_rows:
+            return of_c + of_rows, (
+                f"double precision cannot resolve a variation of {model.spread:.1e} at a level of "
+                f"{model.offset:.1e}; subtract that level from y"
+            )
+        return of_c + of_rows, (
+            "double precision cannot resolve the objective more finely, as it is a small difference "
+            "of large products; subtract any steep trend from y"
+        )
+
+
+def _ratio(amount: float, size: float) -> float:
+    if amount <= 0:
+        return 0.0
+    return amount / size if size > 0 and not np.isnan(amount) else np.inf

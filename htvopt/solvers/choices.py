@@ -1,0 +1,204 @@
+"""The solvers as users hold them: small objects that carry their options, or their names."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from htvopt._arrays import as_count, as_nonnegative
+from htvopt._lazy import cvxpy as cp
+from htvopt._messages import Message, Setting
+from htvopt.solvers.admm import Admm
+from htvopt.solvers.auto import Auto
+from htvopt.solvers.conic.calling import check_options
+from htvopt.solvers.conic.engine import Conic
+from htvopt.solvers.engine import Engine
+from htvopt.solvers.fista import Fista
+from htvopt.solvers.interior_point import engine as interior_point
+from htvopt.solvers.outside import Outside
+from htvopt.terms.model import Model
+
+
+class Solver:
+    """The base of all solvers. Write `iterate`, and htvopt judges each step and says when to stop.
+
+    An instance goes wherever a solver's name does: to `solve`, `path` and `crosscheck`.
+
+    >>> import numpy as np
+    >>> import htvopt as ho
+    >>> class DualAscent(ho.solvers.Solver):
+    ...     def iterate(self, problem):
+    ...         L, y, lam = problem.L, problem.y, problem.lam
+    ...         u = np.zeros(L.shape[0])
+    ...         while True:
+    ...             u = np.clip(u + 0.25 * L @ (y - L.T @ u), -lam, lam)
+    ...             yield y - L.T @ u, u
+    >>> solution = ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).solve(DualAscent())
+    >>> solution.solver, solution.c, solution.converged
+    ('DualAscent', array([1., 3.]), True)
+    """
+
+    verbose: bool = False
+    """Whether to print the objective and the gap at each check."""
+
+    @property
+    def name(self) -> str:
+        """What solutions and cross-checks call this solver."""
+        return type(self).__name__
+
+    def objection(self, problem: Any) -> str | None:
+        """Why this solver cannot take the `Problem`, or None if it can."""
+        return None
+
+    def iterate(self, problem: Any) -> Iterable[Any]:
+        """Yield `(c, dual)` after each step on the `Problem`, as `Problem.certify` takes them."""
+        raise NotImplementedError(f"{self.name} must define iterate(problem), yielding (c, dual).")
+
+    def _engine(self, model: Model, problem: Any) -> Engine | str:
+        """The method, set up for the problem, or the reason why it cannot take it."""
+        objection = self.objection(problem)
+        return objection or Outside(
+            model, self.name, lambda lam: self.iterate(problem.replace(lam=lam))
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FISTA(Solver):
+    """Accelerated projected gradients on the dual, for H = I and the squared loss alone.
+
+    With neither option it is the paper's Algorithm 1, whose name is "fista_plain".
+
+    >>> import htvopt as ho
+    >>> ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).solve(FISTA(restarts=False)).c
+    array([1., 3.])
+    """
+
+    restarts: bool = True
+    """Whether to drop the momentum whenever it points uphill."""
+    row_steps: bool = True
+    """Whether each row of L gets a step size of its own."""
+    verbose: bool = False
+
+    @property
+    def name(self) -> str:
+        return Fista.name if self.restarts or self.row_steps else "fista_plain"
+
+    def _engine(self, model: Model, problem: Any) -> Engine | str:
+        return Fista.objection(model) or Fista(model, self.restarts, self.row_steps)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InteriorPoint(Solver):
+    """Newton's method on a barrier, for any H, declared losses, L1, Quadratic and linear limits.
+
+    >>> import htvopt as ho
+    >>> ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).solve(InteriorPoint()).c.round(4)
+    array([1., 3.])
+    """
+
+    corrections: int = interior_point.CORRECTIONS
+    """The most extra solves that are spent on lengthening each step."""
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        as_count(self.corrections, "corrections", least=0)
+
+    @property
+    def name(self) -> str:
+        return interior_point.InteriorPoint.name
+
+    def _engine(self, model: Model, problem: Any) -> Engine | str:
+        kind = interior_point.InteriorPoint
+        return kind.objection(model) or kind(model, self.corrections)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ADMM(Solver):
+    """The alternating direction method of multipliers, for everything but custom pieces.
+
+    >>> import htvopt as ho
+    >>> ho.Problem([0.0, 8.0], L=[[-1, 1]], lam=2, H=[[2, 0], [0, 2]]).solve(ADMM()).c.round(2)
+    array([0.5, 3.5])
+    """
+
+    rho: float | None = None
+    """The first step size, for rows scaled to norm 1. None takes the curvature of the loss."""
+    adaptive: bool = True
+    """Whether the step sizes may change. Each change costs one factorisation."""
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        if self.rho is not None:
+            as_nonnegative(self.rho, "rho", strict=True)
+
+    @property
+    def name(self) -> str:
+        return Admm.name
+
+    def _engine(self, model: Model, problem: Any) -> Engine | str:
+        return Admm.objection(model) or Admm(model, self.rho, self.adaptive)
+
+
+class CVXPY(Solver):
+    """A solver that CVXPY has installed. Its options are passed on, and override htvopt's.
+
+    >>> import htvopt as ho
+    >>> ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).solve(CVXPY("scs", alpha=1.6)).c.round(3)
+    array([1., 3.])
+    """
+
+    def __init__(self, name: str = "clarabel", *, verbose: bool = False, **options: Any) -> None:
+        if not isinstance(name, str) or name.upper() not in cp.installed_solvers():
+            installed = ", ".join(cp.installed_solvers())
+            raise ValueError(f"CVXPY has no solver named {name!r} installed; it has {installed}.")
+        self._name, self.verbose, self._options = name.upper(), verbose, options
+        check_options(self._name, options)
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    def _engine(self, model: Model, problem: Any) -> Engine | str:
+        engine = Conic(model, self._name, self.verbose, self._options)
+        return engine if engine.accepts() else "it lacks a cone that the problem needs"
+
+    def __repr__(self) -> str:
+        options = {"verbose": True} | self._options if self.verbose else self._options
+        return (
+            f"CVXPY({', '.join([repr(self._name), *(f'{k}={v!r}' for k, v in options.items())])})"
+        )
+
+
+NATIVE = {
+    each.name: each
+    for each in (FISTA(), FISTA(restarts=False, row_steps=False), InteriorPoint(), ADMM())
+}
+
+
+def make_engine(solver: "str | Solver", model: Model, problem: Any) -> Engine:
+    engine: Engine | str = "no solver of that name is installed"
+    if isinstance(solver, Solver):
+        engine = solver._engine(model, problem)
+    elif isinstance(solver, type) and issubclass(solver, Solver):
+        engine = f"it is a class; pass an instance, {solver.__name__}()"
+    elif isinstance(solver, str) and solver.lower() == Auto.name:
+        engine = Auto(model)
+    elif isinstance(solver, str) and solver.lower() in NATIVE:
+        engine = NATIVE[solver.lower()]._engine(model, problem)
+    elif isinstance(solver, str) and solver.upper() in cp.installed_solvers():
+        engine = CVXPY(solver)._engine(model, problem)
+    if isinstance(engine, Engine):
+        return engine
+    name = solver.name if isinstance(solver, Solver) else solver
+    raise ValueError(
+        Message(
+            Setting("solver", name, python=f"solver {name!r}"),
+            f" cannot take this problem: {engine}. These can: {', '.join(_able_solvers(model))}.",
+        )
+    )
+
+
+def _able_solvers(model: Model) -> Iterator[str]:
+    yield Auto.name
+    kinds = Fista, interior_point.InteriorPoint, Admm
+    yield from (kind.name for kind in kinds if kind.objection(model) is None)
+    yield from (name for name in cp.installed_solvers() if Conic(model, name).accepts())

@@ -1,0 +1,68 @@
+"""Hand a problem to a solver of CVXPY's, and get its status back."""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from functools import partial
+from threading import Thread
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+else:
+    from htvopt._lazy import cvxpy as cp
+
+_POLL = 0.2  # seconds between looks for Ctrl-C
+# CVXOPT alone ignores an option that it does not know.
+_CVXOPT_OPTIONS = ("max_iters", "abstol", "reltol", "feastol", "refinement", "kktsolver")
+
+
+def call(problem: "cp.Problem", name: str, options: dict[str, Any], verbose: bool = False) -> str:
+    options = dict(options)  # some interfaces consume them
+    try:
+        data, chain, inverse = problem.get_problem_data(name, solver_opts=options)
+        raw = interruptibly(partial(chain.solve_via_data, problem, data, True, verbose, options))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.unpack_results(raw, chain, inverse)
+    except cp.SolverError:
+        return "solver_error"
+    return str(problem.status)
+
+
+def check_options(name: str, options: dict[str, Any]) -> None:
+    """Try each option on a toy problem, since only the solver knows its own."""
+    for option, value in options.items():
+        x = cp.Variable(2)
+        toy = cp.Problem(cp.Minimize(cp.sum(x)), [x >= 1])
+        try:
+            if name == "CVXOPT" and option not in _CVXOPT_OPTIONS:
+                raise ValueError(f"it knows {', '.join(_CVXOPT_OPTIONS)}")
+            call(toy, name, {option: value})
+        except Exception as error:
+            raise ValueError(f"{name} refuses the option {option}={value!r}: {error}") from None
+
+
+def interruptibly(solve: Callable[[], Any]) -> Any:
+    """Run a solver so that Ctrl-C raises at once.
+
+    Some solvers never look for the signal, so they run in a thread that can be left behind. SCS and
+    OSQP catch it themselves, and only mention it in their status.
+    """
+    future: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(solve())
+        except BaseException as error:
+            future.set_exception(error)
+
+    Thread(target=work, daemon=True).start()
+    while not wait([future], timeout=_POLL).done:
+        pass
+    raw = future.result()
+    info = raw.get("info") if isinstance(raw, dict) else getattr(raw, "info", None)
+    status = info.get("status") if isinstance(info, dict) else getattr(info, "status", None)
+    if "interrupted" in str(status).lower():
+        raise KeyboardInterrupt
+    return raw

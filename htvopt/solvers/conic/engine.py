@@ -1,0 +1,81 @@
+"""Ask a solver of CVXPY's for ever more accuracy, until the certificate is met."""
+
+import math
+from typing import Any
+
+from htvopt._lazy import cvxpy as cp
+from htvopt.solvers.certificate.gap import Certificate
+from htvopt.solvers.conic.calling import call
+from htvopt.solvers.conic.dialects import DIALECTS, Dialect
+from htvopt.solvers.conic.form import Epigraph
+from htvopt.solvers.engine import Engine
+from htvopt.solvers.monitor import Monitor
+from htvopt.terms.model import Model
+
+_ATTEMPTS, _TIGHTER = 3, 100
+_UNCHECKED = 10  # times more accuracy is asked for at once, where no gap would show a shortfall
+_NO_LIMIT = 2**62
+
+
+class Conic(Engine):
+    def __init__(
+        self, model: Model, name: str, verbose: bool = False, options: dict[str, Any] | None = None
+    ) -> None:
+        super().__init__(model)
+        self.name, self._verbose, self._options = name, verbose, options or {}
+        self._form = Epigraph(model)
+        self._dialect = DIALECTS.get(name, Dialect(lambda tol: {}))
+
+    def accepts(self) -> bool:
+        """Whether the solver has the cones that the problem needs. CVXPY keeps the compilation."""
+        self._form.set_lam(1.0)
+        try:
+            self._form.problem.get_problem_data(self.name, solver_opts={})
+        except cp.SolverError:
+            return False
+        return True
+
+    def solve(self, monitor: Monitor) -> None:
+        form, done, before = self._form, 0, None
+        form.set_lam(monitor.lam)
+        accuracy = monitor.tol / (1 if self._model.is_known else _UNCHECKED)
+        for _ in range(_ATTEMPTS):
+            options = self._dialect.accuracy(accuracy) | self._options
+            if options == before:
+                break
+            status = call(
+                form.problem, self.name, options | self._limits(monitor, done), self._verbose
+            )
+            monitor.reason = f"{self.name} stopped with the status {status!r}"
+            point = form.point() if status in cp.settings.SOLUTION_PRESENT else None
+            if point is None:
+                break
+            verdict = monitor.judge(point)
+            if not self._model.is_known:
+                verdict = self._on_its_word(verdict, accuracy, status, monitor.tol)
+            done += form.problem.solver_stats.num_iters or 0
+            if monitor.record(self.name, done, verdict, _NO_LIMIT):
+                return
+            monitor.settle()
+            if monitor.is_settled or status != cp.OPTIMAL:
+                return
+            accuracy, before = accuracy / _TIGHTER, options
+        if monitor.best is None and monitor.seconds_left <= 0:
+            monitor.at_limit = True
+
+    def _on_its_word(
+        self, verdict: Certificate, accuracy: float, status: str, tol: float
+    ) -> Certificate:
+        """A solver's tolerances are absolute while its objective is below 1."""
+        promised = accuracy / _UNCHECKED * max(1.0, self._form.worth / verdict.size)
+        return verdict._replace(
+            gap=max(verdict.gap, promised if status == cp.OPTIMAL else math.sqrt(tol))
+        )
+
+    def _limits(self, monitor: Monitor, done: int) -> dict[str, Any]:
+        limits: dict[str, Any] = {}
+        if self._dialect.max_iter and monitor.max_iter:
+            limits[self._dialect.max_iter] = max(monitor.max_iter - done, 1)
+        if self._dialect.time_limit and math.isfinite(monitor.seconds_left):
+            limits[self._dialect.time_limit] = max(monitor.seconds_left, 1e-3)
+        return limits

@@ -1,0 +1,117 @@
+"""A model in CVXPY: as people would write it, and in the form that yields its multipliers."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from htvopt._arrays import Floats
+from htvopt.solvers.certificate.gap import Point
+from htvopt.solvers.certificate.zero import typical_cost
+from htvopt.solvers.conic.scaling import if_wild, tamed, tamed_condition
+from htvopt.terms.base import Term
+from htvopt.terms.misfits import PiecewiseMisfit
+from htvopt.terms.model import Model
+from htvopt.terms.sets import Box
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+else:
+    from htvopt._lazy import cvxpy as cp
+
+
+def declarative(model: Model, lam: float) -> "cp.Problem":
+    c = cp.Variable(model.n, name="c")
+    weight = cp.Parameter(nonneg=True, name="lam", value=lam)
+    costs = [*model.observations, *model.penalties]
+    objective = sum(term.expression(values_of(term, c)) for term in costs)
+    objective += weight * (cp.norm1(model.L.A @ c) if len(model.L) else 0.0)
+    stated = [each for term in model.constraints for each in term.conditions(values_of(term, c))]
+    return cp.Problem(cp.Minimize(objective), stated)
+
+
+def values_of(term: Term, c: "cp.Expression") -> "cp.Expression":
+    return c if term.rows.is_identity else term.rows.A @ c
+
+
+class Epigraph:
+    """The same problem with |L c| <= t spelled out, as CVXPY would do out of sight.
+
+    It is stated in units that bring extreme data near 1, and hands back vectors in the model's.
+    `unit` and `worth` are what 1 of its variable `x` and of its objective stand for.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.unit = if_wild(model.unit)
+        count = sum(len(term.y) for term in model.observations)
+        self.worth = if_wild(typical_cost(model) / count)
+        self.x = cp.Variable(model.n)
+        self._lam, self._row_size = cp.Parameter(nonneg=True), if_wild(model.L.typical_norm)
+        self._conditions: list[cp.Constraint] = []
+        self._objective = 0.0 * self._lam
+        self._duals = [self._add_creases(model)]
+        for k, term in enumerate(model.terms(0.0)[1:], start=1):
+            # Only quadratic pieces give their multiplier accurately; other terms get a constraint.
+            implied = isinstance(term, PiecewiseMisfit) and term.is_differentiable
+            direct = k == model.anchor or implied or not term.is_known or isinstance(term, Box)
+            self._duals.append(self._add(term, self.x) if direct else self._add_linked(term))
+        self.problem = cp.Problem(cp.Minimize(self._objective), self._conditions)
+
+    def set_lam(self, lam: float) -> None:
+        self._lam.value = lam * self._row_size * self.unit / self.worth
+
+    def point(self) -> Point | None:
+        """The solver's c and multipliers, if it left any."""
+        if self.x.value is None or any(each.dual_value is None for each in self._conditions):
+            return None
+        return Point(self.x.value * self.unit, tuple(dual() for dual in self._duals))
+
+    def _add_creases(self, model: Model) -> Callable[[], Floats | None]:
+        if not len(model.L):
+            return lambda: None
+        t, creases = cp.Variable(len(model.L)), (model.L.A / self._row_size) @ self.x
+        above, below = creases <= t, -t <= creases
+        self._conditions += [above, below]
+        self._objective += self._lam * cp.sum(t)
+        force = self.worth / (self.unit * self._row_size)
+        return lambda: force * np.ravel(above.dual_value - below.dual_value)
+
+    def _add(
+        self, term: Term, x: "cp.Variable", gain: float | None = None
+    ) -> Callable[[], Floats | None]:
+        """State a term on A x, or on `gain` times a variable that stands for that."""
+        scale = self.unit * (gain or 1.0)
+        values = x if gain else values_of(term, x)
+        values = values if scale == 1 else scale * values
+        self._objective += tamed(term.expression(values), x) / self.worth
+        stated = [tamed_condition(each, x) for each in term.conditions(values)]
+        self._conditions += [condition for condition, _ in stated]
+
+        def dual() -> Floats | None:
+            forces = [_entries(each.dual_value) * self.worth / scale for each, scale in stated]
+            if isinstance(term, Box):
+                return _signed(term, forces)
+            return np.concatenate(forces) if forces else None
+
+        return dual
+
+    def _add_linked(self, term: Term) -> Callable[[], Floats | None]:
+        if not len(term.rows):
+            return lambda: None
+        gain, stand_in = if_wild(term.rows.typical_norm), cp.Variable(len(term.rows))
+        link = (term.rows.A / gain) @ self.x == stand_in
+        self._conditions.append(link)
+        self._add(term, stand_in, gain)
+        return lambda: np.ravel(link.dual_value) * self.worth / (self.unit * gain)
+
+
+def _entries(dual_value: object) -> Floats:
+    parts = dual_value if isinstance(dual_value, list) else [dual_value]
+    return np.concatenate([np.ravel(part, order="F") for part in parts]).astype(float)
+
+
+def _signed(box: Box, forces: list[Floats]) -> Floats:
+    z = np.zeros(len(box.rows))
+    for side, force in zip(box.blocks(), forces, strict=True):
+        z[side.rows] += np.clip(-force if side.upper == 0 else force, side.lower, side.upper)
+    return z

@@ -1,0 +1,111 @@
+"""All the terms of a problem, without lam, so that a path can share them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from htvopt._arrays import Floats
+from htvopt.terms.base import Term
+from htvopt.terms.misfits import Misfit
+from htvopt.terms.norms import Magnitudes
+from htvopt.terms.rows import Rows
+
+_OFF_CENTRE = 10.0  # times the data's spread, beyond which their level starts to cost digits
+_LEVEL_ROW = 0.5  # a row tells the level of c if its sum is this share of its magnitudes
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Minimise lam ||L c||_1 plus the terms. The user's vertex values are c + offset."""
+
+    L: Rows
+    observations: tuple[Misfit, ...]
+    penalties: tuple[Term, ...] = ()
+    constraints: tuple[Term, ...] = ()
+    offset: float = 0.0
+    constraint_names: str = ""
+
+    @property
+    def n(self) -> int:
+        return self.L.A.shape[1]
+
+    def terms(self, lam: float) -> tuple[Term, ...]:
+        """lam ||L c||_1 first, and the constraints last. Multipliers come in this order."""
+        return Magnitudes(self.L, lam), *self.observations, *self.penalties, *self.constraints
+
+    @cached_property
+    def is_known(self) -> bool:
+        """Whether a duality gap can be had."""
+        return all(term.is_known for term in self.terms(1.0))
+
+    @cached_property
+    def anchor(self) -> int | None:
+        """The place in `terms` of observations with H = I, whose multiplier can balance any force."""
+        anchors = (k for k, term in enumerate(self.observations, 1) if term.rows.is_identity)
+        return next(anchors, None) if self.is_known else None
+
+    def objective(self, c: Floats, lam: float, fine: Floats | None = None) -> float:
+        return float(sum(term.costs(term.rows(c, fine)).sum() for term in self.terms(lam)))
+
+    def centred(self) -> Self:
+        """The same model about the level of its data, if that is far from 0."""
+        levels = np.concatenate([np.zeros(0), *map(_levels, self.observations)])
+        offset = float(np.median(levels)) if len(levels) else 0.0
+        if not offset or abs(offset) <= _OFF_CENTRE * _scatter(levels):
+            return self
+        groups = self.observations, self.penalties, self.constraints
+        moved: list[tuple] = [tuple(term.shifted(offset) for term in group) for group in groups]
+        if not self.L.ignores_level or any(None in group for group in moved):
+            return self
+        return replace(
+            self, observations=moved[0], penalties=moved[1], constraints=moved[2], offset=offset
+        )
+
+    @cached_property
+    def spread(self) -> float:
+        """The variation in c that the bulk of the observations suggests; 0 if all are 0."""
+        spreads = (spread_of(term) / term.rows.gain for term in self.observations)
+        return max(spreads)
+
+    @cached_property
+    def unit(self) -> float:
+        """The range over which c may have to move. It is never 0."""
+        ranges = [_range_of(term) / term.rows.gain for term in self.observations]
+        origin = np.zeros(self.n)
+        ranges += [_distance(term, origin) for term in self.constraints]
+        return max(ranges) or abs(self.offset) or 1.0
+
+
+def spread_of(term: Misfit) -> float:
+    """The typical variation of the predictions, which a few blunders do not change."""
+    if not term.is_of_error:
+        return _range_of(term)
+    y = term.y[term.weights > 0]
+    return _scatter(y) or abs(float(y[0]))
+
+
+def _range_of(term: Misfit) -> float:
+    if term.is_of_error or (term.is_nonnegative and not term.loss.classifies):
+        return float(np.ptp(term.y) or abs(term.y[0]))
+    return 2.0  # log-odds, margins and logarithms have no units
+
+
+def _distance(term: Term, c: Floats) -> float:
+    """How far the worst single row of a constraint is from holding."""
+    violation = term.violation(term.rows(c), 0.0)
+    return violation / len(term.rows) if violation and term.rows.ignores_level else violation
+
+
+def _levels(term: Misfit) -> Floats:
+    """The constant c that would fit each observation."""
+    rows = term.rows
+    telling = (np.abs(rows.sums) > _LEVEL_ROW * rows.sizes) & (term.weights > 0)
+    return term.y[telling] / rows.sums[telling] if term.is_of_error else np.zeros(0)
+
+
+def _scatter(values: Floats) -> float:
+    """The median distance from the median, among the values that differ from it."""
+    distances = np.abs(values - np.median(values))
+    return float(np.median(distances[distances > 0])) if distances.any() else 0.0

@@ -1,0 +1,100 @@
+"""Penalties that are sums of norms."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from htvopt._arrays import Floats
+from htvopt.terms.base import Block, Term
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+else:
+    from htvopt._lazy import cvxpy as cp
+
+
+@dataclass(frozen=True, eq=False)
+class Magnitudes(Term):
+    """The sum of weights |A c|. With L and lam, it is the penalty of the generalized LASSO."""
+
+    weights: Any
+
+    def expression(self, values: "cp.Expression") -> "cp.Expression":
+        return cp.sum(cp.multiply(self.weights, cp.abs(values)))
+
+    def costs(self, values: Floats) -> Floats:
+        return self.weights * np.abs(values)
+
+    def slope(self, values: Floats) -> Floats:
+        return self.weights * np.sign(values)
+
+    def clip(self, v: Floats) -> Floats:
+        return np.minimum(np.maximum(v, -self.weights), self.weights)
+
+    def gap(self, values: Floats, v: Floats) -> float:
+        return float((self.costs(values) - v * values).sum())
+
+    def room(self, v: Floats) -> Floats:
+        return self.weights - np.abs(v)
+
+    def pull(self, point: Floats, rho: Floats) -> Floats:
+        return self.clip(rho * point)
+
+    def blocks(self) -> list[Block]:
+        return [Block(0.0, -self.weights, self.weights)]
+
+    def recession(self) -> tuple[Any, Any]:
+        return self.weights == 0, self.weights == 0
+
+
+@dataclass(frozen=True, eq=False)
+class Grouped(Term):
+    """A term of the Euclidean lengths of each `size` consecutive rows."""
+
+    size: int
+
+    def lengths(self, values: Floats) -> Floats:
+        return np.linalg.norm(values.reshape(-1, self.size), axis=1)
+
+    def stated_lengths(self, values: "cp.Expression") -> "cp.Expression":
+        return cp.norm(cp.reshape(values, (self.size, values.size // self.size), "F"), 2, axis=0)
+
+    def shortened(self, values: Floats, limits: Floats | float) -> Floats:
+        """The nearest values whose lengths are within the limits."""
+        lengths = self.lengths(values)
+        shares = np.divide(limits, lengths, out=np.ones(len(lengths)), where=lengths > limits)
+        return values * shares.repeat(self.size)
+
+    @property
+    def norms(self) -> Floats:
+        return self.rows.norms.reshape(-1, self.size).max(axis=1).repeat(self.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Lengths(Grouped):
+    """The sum of weights times the groups' lengths."""
+
+    weights: Floats
+
+    def expression(self, values: "cp.Expression") -> "cp.Expression":
+        return self.weights @ self.stated_lengths(values)
+
+    def costs(self, values: Floats) -> Floats:
+        return self.weights * self.lengths(values)
+
+    def clip(self, v: Floats) -> Floats:
+        return self.shortened(v, self.weights)
+
+    def gap(self, values: Floats, v: Floats) -> float:
+        return float(self.costs(values).sum() - np.sum(v * values))
+
+    def room(self, v: Floats) -> Floats:
+        return (self.weights - self.lengths(v)).repeat(self.size)
+
+    def pull(self, point: Floats, rho: Floats) -> Floats:
+        return self.clip(rho * point)
+
+    def recession(self) -> tuple[Any, Any]:
+        free = (self.weights == 0).repeat(self.size)
+        return free, free

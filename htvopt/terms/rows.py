@@ -1,0 +1,187 @@
+"""Products A c whose rounding error does not grow with the level of c.
+
+The rows of L sum to 0 and those of a sampling matrix to 1, but only up to the rounding of their
+entries. Such a row is taken to have that sum exactly, and is applied to the differences from the
+value at its largest entry. Its error is then relative to the local slope of c.
+"""
+
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from htvopt._arrays import EPSILON, Floats, Indices, Mask, Sparse
+from htvopt._jit import SMALL, jit
+
+# The error of a row's entries and of a short sum of products, as a share of their sizes.
+_ROUNDING = 16 * EPSILON
+_DENSE_FILL = 50  # about the fill of a factor on a mesh, so one row would double the work
+_ALWAYS_AFFORDABLE = 1e6  # entries of a factor
+_NONE = np.zeros(0)
+
+
+class _Survey(NamedTuple):
+    sums: Floats
+    sizes: Floats
+    norms: Floats
+    pivots: Indices
+    column_sizes: Floats
+
+
+class Rows:
+    """A sparse matrix, and what is asked of it more than once."""
+
+    def __init__(self, A: Sparse) -> None:
+        self.A = A
+        n = A.shape[1]
+        self.is_identity = bool(A.shape[0] == A.nnz == n and (A.diagonal() == 1).all())
+
+    @classmethod
+    def identity(cls, n: int) -> Self:
+        return cls(sparse.eye_array(n, format="csr"))
+
+    def __len__(self) -> int:
+        return self.A.shape[0]
+
+    def __call__(self, c: Floats, fine: Floats | None = None) -> Floats:
+        """A (c + fine), with 0 for an entry that is smaller than its own rounding error."""
+        if self.is_identity:
+            return c if fine is None else c + fine
+        return self._apply(c, np.zeros(len(c)) if fine is None else fine, _ROUNDING, _NONE)
+
+    def raw(self, c: Floats) -> Floats:
+        """A c, with no entry set to 0."""
+        return c if self.is_identity else self._apply(c, np.zeros(len(c)), 0.0, _NONE)
+
+    def noise(self, c: Floats) -> Floats:
+        """How far each entry of A c is left uncertain by the last digits of A."""
+        noise = np.zeros(len(self))
+        if not self.is_identity:
+            self._apply(c, np.zeros(len(c)), 0.0, noise)
+        return EPSILON * noise
+
+    def transposed(self, v: Floats) -> Floats:
+        """A' v."""
+        return v if self.is_identity else self._transpose @ v
+
+    @property
+    def sums(self) -> Floats:
+        return self._survey.sums
+
+    @property
+    def sizes(self) -> Floats:
+        """The sum of the magnitudes in each row."""
+        return self._survey.sizes
+
+    @property
+    def norms(self) -> Floats:
+        """The Euclidean norm of each row, or 1 for an empty row."""
+        return self._survey.norms
+
+    @property
+    def column_sizes(self) -> Floats:
+        return self._survey.column_sizes
+
+    @cached_property
+    def gain(self) -> float:
+        """The most by which a change of 1 in the vertex values can move a row."""
+        return float(self.sizes.max(initial=0.0)) or 1.0
+
+    @cached_property
+    def typical_norm(self) -> float:
+        norms = self.norms[self.sizes > 0]
+        return float(np.median(norms)) if len(norms) else 1.0
+
+    @cached_property
+    def ignores_level(self) -> bool:
+        """Whether adding a constant to c leaves A c as it is."""
+        return not self.sums.any()
+
+    @cached_property
+    def _transpose(self) -> sparse.csc_array:
+        return self.A.T
+
+    @cached_property
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray, Floats]:
+        """Unsigned indices spare every access a test for negative values."""
+        A = self.A
+        return A.indptr.astype(np.uint64), A.indices.astype(np.uint32), A.data
+
+    @cached_property
+    def _survey(self) -> _Survey:
+        m, n = self.A.shape
+        if self.is_identity:
+            ones = np.ones(n)
+            return _Survey(ones, ones, ones, np.arange(n), ones)
+        survey = _Survey(np.empty(m), np.empty(m), np.empty(m), np.full(m, -1), np.zeros(n))
+        _fill_survey(*self._arrays, *survey)
+        return survey
+
+    def _apply(self, c: Floats, fine: Floats, rounding: float, sizes: Floats) -> Floats:
+        out = np.empty(len(self))
+        _product(*self._arrays, self.sums, self._survey.pivots, c, fine, rounding, out, sizes)
+        return out
+
+
+def dense_rows(A: Sparse, entries: int | None = None) -> Mask:
+    """The rows that would fill A' D A far beyond the `entries` of the whole problem."""
+    widths = np.diff(A.indptr).astype(float)
+    return widths**2 > _DENSE_FILL * (entries or A.nnz) + _ALWAYS_AFFORDABLE
+
+
+@jit(small=SMALL)
+def _fill_survey(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    entries: Floats,
+    sums: Floats,
+    sizes: Floats,
+    norms: Floats,
+    pivots: Indices,
+    column_sizes: Floats,
+) -> None:
+    for row in range(len(sums)):
+        total, size, squares, largest, pivot = 0.0, 0.0, 0.0, 0.0, -1
+        for p in range(starts[row], starts[row + 1]):
+            magnitude = abs(entries[p])
+            total, size, squares = (
+                total + entries[p],
+                size + magnitude,
+                squares + magnitude * magnitude,
+            )
+            column_sizes[columns[p]] += magnitude
+            if magnitude > largest:
+                largest, pivot = magnitude, np.int64(columns[p])
+        exact = 0.0 if abs(total) <= _ROUNDING * size else 1.0
+        if abs(total - exact) <= _ROUNDING * size:
+            total, pivots[row] = exact, pivot
+        sums[row], sizes[row], norms[row] = total, size, np.sqrt(squares) if squares > 0 else 1.0
+
+
+@jit(small=SMALL)
+def _product(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    entries: Floats,
+    sums: Floats,
+    pivots: Indices,
+    c: Floats,
+    fine: Floats,
+    rounding: float,
+    out: Floats,
+    sizes: Floats,
+) -> None:
+    """`sizes`, if it has room, gets the sum of the magnitudes of each row's products."""
+    for row in range(len(out)):
+        level, fine_level, total, size = 0.0, 0.0, 0.0, 0.0
+        if pivots[row] >= 0:
+            level, fine_level = c[pivots[row]], fine[pivots[row]]
+        for p in range(starts[row], starts[row + 1]):
+            j = columns[p]
+            product = entries[p] * ((c[j] - level) + (fine[j] - fine_level))
+            total, size = total + product, size + abs(product)
+        total += sums[row] * (level + fine_level)
+        out[row] = 0.0 if abs(total) < rounding * size else total
+        if len(sizes):
+            sizes[row] = size

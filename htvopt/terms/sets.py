@@ -1,0 +1,154 @@
+"""Constraints: terms that are 0 while A c lies in a convex set, and infinite otherwise.
+
+The conjugate is the set's support function. A point is only nearly feasible, so the gaps here are
+magnitudes: a violation counts against a point by as much as it lowers the objective.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from htvopt._arrays import Floats
+from htvopt.terms.base import Block, Term
+from htvopt.terms.norms import Grouped
+from htvopt.terms.rows import Rows
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+else:
+    from htvopt._lazy import cvxpy as cp
+
+# A row is held to the scale of a typical one, lest the huge rows of thin simplices be let off
+# lightly; but to no less than this share of its own norm, which no solver could resolve.
+_STRICTEST = 1e-5
+_PRICE_STIFFNESS = 1e3  # raising a budget's largest multiplier is allowed, but costs on every row
+
+
+def row_scales(rows: Rows) -> Floats:
+    """What turns each row's excess into a distance in c."""
+    return np.clip(rows.typical_norm, _STRICTEST * rows.norms, rows.norms)
+
+
+@dataclass(frozen=True, eq=False)
+class Box(Term):
+    """lower <= A c <= upper."""
+
+    lower: Floats
+    upper: Floats
+
+    def conditions(self, values: "cp.Expression") -> list["cp.Constraint"]:
+        stated = []
+        for side in self.blocks():
+            left = values if len(side.rows) == len(self.rows) else values[side.rows]
+            stated.append(
+                left <= side.b
+                if side.lower == 0
+                else left >= side.b
+                if side.upper == 0
+                else left == side.b
+            )
+        return stated
+
+    def violation(self, values: Floats, resolution: float) -> float:
+        excess = np.maximum(self.lower - values, values - self.upper)
+        excess = np.maximum(excess - resolution * np.abs(self.rows.sums), 0.0) / self._scales
+        # Slopes and creases that are each a little wrong add up to a wrong shape.
+        return float(excess.sum() if self.rows.ignores_level else excess.max(initial=0.0))
+
+    def shifted(self, offset: float) -> Self:
+        shift = offset * self.rows.sums
+        return replace(self, lower=self.lower - shift, upper=self.upper - shift)
+
+    def clip(self, v: Floats) -> Floats:
+        return np.minimum(np.maximum(v, self._signs[0]), self._signs[1])
+
+    def gap(self, values: Floats, v: Floats) -> float:
+        touched = np.where(v > 0, self.upper, np.where(v < 0, self.lower, values))
+        return float(np.abs(v * (touched - values)).sum())
+
+    def room(self, v: Floats) -> Floats:
+        return np.where(self.lower == self.upper, np.inf, np.abs(v))
+
+    def pull(self, point: Floats, rho: Floats) -> Floats:
+        return rho * (point - np.minimum(np.maximum(point, self.lower), self.upper))
+
+    def blocks(self) -> list[Block]:
+        fixed = self.lower == self.upper
+        kinds = (
+            (fixed, self.upper, -np.inf, np.inf),
+            (np.isfinite(self.upper) & ~fixed, self.upper, 0.0, np.inf),
+            (np.isfinite(self.lower) & ~fixed, self.lower, -np.inf, 0.0),
+        )
+        return [Block(b[on], *box, rows=np.flatnonzero(on)) for on, b, *box in kinds if on.any()]
+
+    def recession(self) -> tuple[Any, Any]:
+        return np.isinf(self.lower), np.isinf(self.upper)
+
+    @cached_property
+    def _signs(self) -> tuple[Floats, Floats]:
+        """A side that is absent exerts no force."""
+        return np.where(np.isinf(self.lower), 0, -np.inf), np.where(np.isinf(self.upper), 0, np.inf)
+
+    @cached_property
+    def _scales(self) -> Floats:
+        return row_scales(self.rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Balls(Grouped):
+    """Each group's length is at most `radius`."""
+
+    radius: float
+
+    def conditions(self, values: "cp.Expression") -> list["cp.Constraint"]:
+        return [self.stated_lengths(values) <= self.radius]
+
+    def violation(self, values: Floats, resolution: float) -> float:
+        scales = row_scales(self.rows).reshape(-1, self.size).max(axis=1)
+        return float(np.max((self.lengths(values) - self.radius) / scales, initial=0.0))
+
+    def gap(self, values: Floats, v: Floats) -> float:
+        products = (v * values).reshape(-1, self.size).sum(axis=1)
+        return float(np.abs(self.radius * self.lengths(v) - products).sum())
+
+    def room(self, v: Floats) -> Floats:
+        return self.lengths(v).repeat(self.size)
+
+    def pull(self, point: Floats, rho: Floats) -> Floats:
+        return rho * (point - self.shortened(point, self.radius))
+
+    def prices(self, v: Floats) -> Floats:
+        return self.lengths(v)
+
+
+@dataclass(frozen=True, eq=False)
+class Budget(Term):
+    """||A c||_1 <= bound."""
+
+    bound: float
+
+    def conditions(self, values: "cp.Expression") -> list["cp.Constraint"]:
+        return [cp.norm1(values) <= self.bound]
+
+    def violation(self, values: Floats, resolution: float) -> float:
+        return max(float(np.abs(values).sum()) - self.bound, 0.0) / self.rows.typical_norm
+
+    def gap(self, values: Floats, v: Floats) -> float:
+        price, spent = np.abs(v).max(initial=0.0), np.abs(values).sum()
+        return float(price * (abs(self.bound - spent) + spent) - np.sum(v * values))
+
+    def room(self, v: Floats) -> Floats:
+        price = np.abs(v).max(initial=0.0)
+        return price - np.abs(v) + price / (len(v) * _PRICE_STIFFNESS)
+
+    def pull(self, point: Floats, rho: Floats) -> Floats:
+        """A soft threshold at the price that spends the budget (Duchi et al., ICML 2008)."""
+        order = np.argsort(-rho * np.abs(point))
+        prices = (np.cumsum(np.abs(point[order])) - self.bound) / np.cumsum(1 / rho[order])
+        price = prices.max(initial=0.0)
+        return np.clip(rho * point, -price, price)
+
+    def prices(self, v: Floats) -> Floats:
+        return np.array([np.abs(v).max(initial=0.0)])
