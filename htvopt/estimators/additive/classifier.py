@@ -56,5 +56,4 @@ class HTVAdditiveClassifier(ClassifierMixin, AdditiveEstimator):
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """The probability of each of `classes_` (columns) at each row of X."""
-        self._points(X)
-        return self.predictor().probabilities(X)
+        return self.predictor().probabilities(self._table(X))

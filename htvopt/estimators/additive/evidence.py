@@ -16,6 +16,7 @@ from scipy import linalg, sparse
 
 from htvopt._arrays import Floats, Mask, Sparse
 from htvopt.estimators.additive.blocks import Block, Key, forward_map
+from htvopt.estimators.additive.gram import gram
 from htvopt.estimators.additive.working import Slopes, WorkingLoss
 
 _MOST_STEPS = 25
@@ -102,6 +103,7 @@ class Evidence:
         working, weights = self.working, self.working.weights
         self._curvatures: Floats | None = None
         gains, last_step = np.ones_like(self._logs), np.zeros_like(self._logs)
+        all_bend = self.by_term(1.0 * (self._roughness == 0)) == 0
         for count in range(_MOST_STEPS):
             self.slopes = working.slopes(self.predictions)
             self.dispersion = working.dispersion(self.slopes, degrees_of_freedom)
@@ -116,6 +118,8 @@ class Evidence:
             gains = np.where(step * last_step > 0, np.minimum(_GAIN * gains, _MOST_GAIN), 1.0)
             last_step = step
             size, bend = self._logs + np.clip(gains * step, -_LONGEST_STEP, _LONGEST_STEP)
+            # Where every mode bends, `size` may be too small to matter, and must not hold `bend`.
+            size = np.where(all_bend, np.maximum(size, bend - np.log(_BENDS[1])), size)
             size = size.clip(*np.log(_SIZES) - 2 * np.log(self._reach()))
             self._logs = np.array([size, size + (bend - size).clip(*np.log(_BENDS))])
 
@@ -135,7 +139,7 @@ class Evidence:
         self.precisions += _ROUNDING * self.hessian.diagonal().max()
         pull = curvatures * (self.predictions - working.start) - working.weights * slopes.first
         self.pull = self.shapes.T @ (self._H.T @ pull) / self.dispersion
-        factor = linalg.cholesky(self.hessian + np.diag(self.precisions), check_finite=False)
+        factor = cholesky(self.hessian, self.precisions)
         root = self._root = linalg.lapack.dtrtri(factor, overwrite_c=True)[0]
         variances = np.einsum("ij,ij->i", root, root)
         self.leverages = np.clip(1 - self.precisions * variances, 1e-12, 1 - 1e-12)
@@ -151,10 +155,15 @@ class Evidence:
         held = self._curvatures
         if held is None or np.abs(held * wanted.sum() - wanted).sum() > _STALE * wanted.sum():
             held = self._curvatures = wanted / wanted.sum()
-            products = (self._H.T.tocsr() @ (sparse.diags_array(held) @ self._H)).toarray()
-            self._gram = self.shapes.T @ (self.shapes.T @ products).T
+            self._gram = self._in_modes(self._in_modes(gram(self._H, held)).T)
         self.hessian = self._gram * (wanted.sum() / self.dispersion)
         return held * wanted.sum()
+
+    def _in_modes(self, rows: Floats) -> Floats:
+        """shapes^T rows, by a dense product for each term."""
+        parts = np.split(rows, np.cumsum([1, *(block.size for block in self.blocks)])[:-1])
+        pairs = zip(self.blocks, parts[1:], strict=True)
+        return np.vstack([parts[0], *(block.modes.shapes.T @ part for block, part in pairs)])
 
     def _length(self, change: Floats) -> float:
         """The share of a step to take, by which is less where the loss bends more than assumed."""
@@ -179,6 +188,13 @@ class Evidence:
             for terms in (used > 0) & [orders == 1, orders > 1]:
                 step[k, terms] = _pooled_step(self._logs[k], used, spent, terms)
         return step
+
+
+def cholesky(hessian: Floats, precisions: Floats) -> Floats:
+    """The upper factor of the Hessian with the precisions added to its diagonal."""
+    matrix = hessian.copy().T  # in LAPACK's order, which spares a second copy
+    np.einsum("ii->i", matrix)[:] += precisions
+    return linalg.cholesky(matrix, overwrite_a=True, check_finite=False)
 
 
 def _pooled_step(logs: Floats, used: Floats, spent: Floats, terms: Mask) -> Floats:

@@ -1,7 +1,7 @@
 """Which terms a model might have, and how many knots each needs."""
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ _HOPELESS = -4.0  # the log Bayes factor below which a pair is not tried
 # to each, so that two which matter only together are still found.
 _LEAST_EFFECT = 0.03
 _CROWDED = 0.4  # a term that uses this share of its degrees of freedom gets twice the knots
+_IDLE = 0.3  # degrees of freedom; a pair that uses fewer is not worth its share of the time
 _CLEARER = 0.6  # once the noise has fallen to this share, pairs that it hid are looked for
 _ROUNDS = 5
 
@@ -61,6 +62,7 @@ class Growth:
                 blocks, noise_at_search = self._with_pairs(blocks), self._noise()
             if blocks == self.fit.blocks:
                 break
+            blocks = self._without_idle_pairs(blocks)
             self.fit = self._evidence(blocks, working, self.fit)
 
     def is_chosen(self, block: Block) -> bool:
@@ -100,12 +102,18 @@ class Growth:
         crowding = fit.by_term(fit.leverages) / fit.by_term(np.ones(len(fit.leverages)))
         for k in np.argsort(-fit.support):
             old = blocks[k]
-            if crowding[k] > _CROWDED and any(axis.bends for axis in old.axes):
+            if crowding[k] > _CROWDED and fit.support[k] > 0 and len(old.creases):
                 new = self._block(old.key.features, old.level + 1)
                 room = _MOST_VERTICES - _vertices(blocks) + old.size
                 if old.size < new.size <= min(room, _LARGEST_TERM):
                     blocks[k] = new
         return blocks
+
+    def _without_idle_pairs(self, blocks: list[Block]) -> list[Block]:
+        fit = self.fit
+        idle = (fit.by_term(fit.leverages) < _IDLE) | (fit.support < _HOPELESS)
+        dropped = set() if self._task.n_pairs else set(compress(fit.blocks, idle))
+        return [block for block in blocks if not (block in dropped and self.is_chosen(block))]
 
     def _with_pairs(self, blocks: list[Block]) -> list[Block]:
         """The terms that hold their own, and the pairs that would best explain what is left."""

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from htvopt._arrays import Floats, Indices
 from htvopt.estimators.additive.blocks import forward_map
+from htvopt.estimators.additive.evidence import cholesky
 from htvopt.estimators.additive.growth import Growth, Task
 from htvopt.estimators.features import Sample
 
@@ -62,7 +63,7 @@ def held_out_losses(train: Sample, held_out: Sample, task: Task) -> Floats:
     losses = np.empty((len(STRENGTHS), len(ends)))
     for row, (curves, surfaces) in zip(losses, STRENGTHS, strict=True):
         precisions = fit.precisions * np.where(of_surface, surfaces, curves)
-        factor = linalg.cholesky(hessian + np.diag(precisions[order]), check_finite=False)
+        factor = cholesky(hessian, precisions[order])
         halfway = linalg.solve_triangular(factor, fit.pull[order], trans="T")
         nested = np.where(np.arange(len(order))[:, None] < ends, halfway[:, None], 0.0)
         predictions = fit.working.start + H @ (shapes @ linalg.solve_triangular(factor, nested))
