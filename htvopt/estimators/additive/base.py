@@ -125,6 +125,9 @@ class AdditiveEstimator(Estimator):
             self.term_importances_[tuple(names[j] for j in features)] = importance
 
     def _folds(self, rows: Sample, groups: ArrayLike | None) -> list[Fold]:
+        if isinstance(self.cv, str):  # blocks need a place for every row
+            middle = np.nan_to_num(np.fmin.reduce(rows.X) + np.fmax.reduce(rows.X)) / 2
+            rows = rows._replace(X=np.where(np.isnan(rows.X), middle, rows.X))
         if self.cv is not None:
             return make_folds(self.cv, rows, groups)
         if np.count_nonzero(rows.weights) < _LEAST_FOR_FOLDS:
