@@ -8,7 +8,7 @@ from scipy import sparse
 
 from htvopt._arrays import Floats, Sparse
 from htvopt.solvers.linear.blas import multiply_blocks
-from htvopt.solvers.linear.kernels import Counts, Csr, inner_kernel, lean_kernel
+from htvopt.solvers.linear.kernels import Counts, Csr, inner_kernel, lean_kernel, unsigned
 from htvopt.solvers.linear.panels import WIDEST, Panels, Updates
 
 _TALLEST = 256  # rows of a product that are formed at once, so that it stays in the cache
@@ -27,12 +27,13 @@ class Visits(NamedTuple):
     @classmethod
     def of(cls, A: Sparse) -> "Visits":
         m, n = A.shape
-        slots = np.arange(A.nnz, dtype=np.uint32)
-        rest = np.repeat(A.indptr[1:] - 1, np.diff(A.indptr)) - slots
-        keys = _LENGTHS * A.indices.astype(np.intp) + np.minimum(rest, _LENGTHS - 1)
+        slots = np.arange(A.nnz, dtype=A.indptr.dtype if _LENGTHS * n < 2**31 else np.intp)
+        keys = np.repeat(A.indptr[1:].astype(slots.dtype) - 1, np.diff(A.indptr))
+        keys -= slots
+        np.minimum(keys, _LENGTHS - 1, out=keys)
+        keys += np.multiply(A.indices, _LENGTHS, dtype=keys.dtype)
         by_key = sparse.csr_array((slots, keys, A.indptr), (m, _LENGTHS * n)).tocsc()
-        starts, rows = by_key.indptr[::_LENGTHS], by_key.indices
-        return cls(starts.astype(np.uint32), rows.astype(np.uint32), by_key.data)
+        return cls(*map(unsigned, (by_key.indptr[::_LENGTHS], by_key.indices, by_key.data)))
 
 
 class Scratch(NamedTuple):

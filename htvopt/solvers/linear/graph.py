@@ -6,7 +6,7 @@ import numpy as np
 
 from htvopt import _memory
 from htvopt._arrays import Indices, Sparse
-from htvopt.solvers.linear.kernels import Counts, lean_kernel
+from htvopt.solvers.linear.kernels import Counts, lean_kernel, unsigned
 from htvopt.solvers.linear.memory import check_memory, too_large
 
 _BYTES_PER_NEIGHBOUR = 24  # for the graph, the ordering's lists and the least factor it can have
@@ -31,7 +31,7 @@ class Graph(NamedTuple):
         indices = A.indptr, A.indices, by_column.indptr, by_column.indices
         column, vertex, seen_by = np.full((3, n), n, dtype=np.uint32)
         graph = cls(column, np.zeros(n + 1, np.intp), np.empty(int(room) + n, np.uint32))
-        listed = _list(*(each.astype(np.uint32) for each in indices), *graph, vertex, seen_by)
+        listed = _list(*map(unsigned, indices), *graph, vertex, seen_by)
         if listed < n:
             raise too_large(_BYTES_PER_NEIGHBOUR * len(graph.neighbours) * n / listed)
         return graph._replace(neighbours=graph.neighbours[: graph.starts[-1]])

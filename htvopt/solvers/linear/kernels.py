@@ -31,9 +31,15 @@ class Csr(NamedTuple):
             raise ValueError(
                 "the native solvers take fewer than 2^32 non-zeros; use a coarser mesh."
             )
-        return cls(
-            matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data.copy()
-        )
+        entries = np.require(matrix.data, float, "CAW")
+        return cls(unsigned(matrix.indptr), unsigned(matrix.indices), entries)
+
+
+def unsigned(indices: np.ndarray) -> Counts:
+    """Without a copy, unless a loop would then have to be compiled for a read-only array."""
+    if indices.dtype == np.int32:
+        indices = indices.view(np.uint32)
+    return np.require(indices, np.uint32, "CAW")
 
 
 @kernel

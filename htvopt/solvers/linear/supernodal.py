@@ -28,6 +28,7 @@ _LEAST_BRANCH = 2e6  # the cost of a millisecond or two, beside which waking a t
 _FLOPS_PER_COST = 30  # that BLAS does in the time of one product with an entry of a sparse matrix
 _BYTES_PER_ENTRY = 9  # of the factor, with its share of the indices
 _BYTES_PER_NONZERO = 100  # of A, for the copies and the vectors of an iteration
+_CACHED = 200_000  # entries of A that stay in the cache, in whatever order they are read
 _LAST_STAGE = sys.maxsize
 
 
@@ -50,9 +51,13 @@ class Supernodal:
         columns = self._position.astype(A.indices.dtype)[A.indices]
         A = sparse.csr_array((A.data.copy(), columns, A.indptr.copy()), A.shape)
         A.sum_duplicates()  # which also sorts each row
-        # Assembly goes by columns, so rows that begin alike should lie together in memory.
-        self._row_order = np.argsort(np.append(A.indices, 0)[A.indptr[:-1]], kind="stable")
-        A = A[self._row_order]
+        self._row_order: Indices | slice = slice(None)
+        if (
+            A.nnz > _CACHED
+        ):  # assembly goes by columns, so rows that begin alike should lie together
+            m, firsts = A.shape[0], A.indices.take(A.indptr[:-1], mode="clip").astype(np.intp)
+            self._row_order = np.sort(firsts * m + np.arange(m)) % m  # a quicker stable argsort
+            A = A[self._row_order]
         self._matrix = Csr.of(A), blocks.Visits.of(A)
 
     def factor(self, D: Floats, shift: float) -> bool:
