@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. Every row is measured in a fresh process."""
+"""Print the tables of docs/performance.md."""
 
 import argparse
 import math
@@ -8,7 +8,7 @@ from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks import fitting, geometry, predict, solving, workloads
+from benchmarks import fitting, geometry, losses, predict, solving, workloads
 from benchmarks.measure import Row
 from experiments.runner import print_table
 from htvopt.losses import Huber, Quantile, Squared
@@ -25,7 +25,6 @@ TABLES: dict[str, list[Case]] = {
         partial(solving.overhead, loss=loss, on_grid=on_grid)
         for loss, on_grid in (
             (Squared(), False),
-            (Squared(), True),
             (Huber(0.05), True),
             (Quantile(0.9), True),
         )
@@ -47,6 +46,10 @@ TABLES: dict[str, list[Case]] = {
         partial(solving.against_peers, name="power plant", lam=0.005),
         partial(solving.against_peers, name="synthetic 100000", lam=0.01),
     ],
+    "losses": [
+        partial(losses.twins, name=name, lam=lam)
+        for name, lam in (("Logistic", 0.3), ("Poisson", 0.3), ("Huber", 0.03))
+    ],
     "hand_over": [
         partial(solving.hand_over, name="matterhorn", lowest=1e-5, highest=1e-4),
         partial(solving.hand_over, name="housing", lowest=0.005, highest=0.05),
@@ -54,12 +57,13 @@ TABLES: dict[str, list[Case]] = {
     "growth": [partial(solving.growth, n=10**power) for power in (4, 5, 6)],
     "path": [
         partial(solving.path, name=name, lowest=lowest)
-        for lowest in (0.001, 0.1)
-        for name in ("matterhorn", "housing")
+        for name, lowest in (("matterhorn", 0.001), ("housing", 0.1))
     ],
     "learned": [fitting.learned_metric],
     "million": [partial(fitting.million_rows, grid=10_000)],
 }
+# The other tables report the peak memory, so each of their rows needs a process of its own.
+WITHOUT_MEMORY = {"evaluation", "projection", "overhead", "small", "losses", "hand_over", "path"}
 
 
 def cell(value: str | float) -> str:
@@ -82,27 +86,43 @@ def summary(table: str, rows: list[Row]) -> str:
     return ""
 
 
+def selected(choice: str) -> tuple[str, list[Case]]:
+    """A table's name and its cases, from "small", or from "small:2" for its second row."""
+    table, _, row = choice.partition(":")
+    if table not in (*TABLES, "predict"):
+        raise argparse.ArgumentTypeError(f"{table} is none of {', '.join(TABLES)}, predict")
+    cases = TABLES.get(table, [])
+    if row and not (row.isdigit() and 1 <= int(row) <= len(cases)):
+        raise argparse.ArgumentTypeError(f"{table} has no row {row}")
+    return table, [cases[int(row) - 1]] if row else cases
+
+
+def in_fresh_process(case: Case, folder: Path) -> Row:
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        return fresh.submit(workloads.measured, case, folder).result()
+
+
 def main() -> None:
-    names = [*TABLES, "predict"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with the CSV files")
-    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--only", nargs="+", type=selected, metavar="TABLE[:ROW]")
     options = parser.parse_args()
-    for table in options.only:
+    for table, cases in options.only or map(selected, [*TABLES, "predict"]):
         print(f"## {table}\n", flush=True)
         if table == "predict":
             predict.main()
-            continue
         rows = []
-        for case in TABLES[table]:
-            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-                try:
-                    rows.append(fresh.submit(workloads.measured, case, options.data).result())
-                except SystemExit as missing:
-                    print(f"Skipped: {missing}\n")
+        for case in cases:
+            try:
+                if table in WITHOUT_MEMORY:
+                    rows.append(workloads.measured(case, options.data))
+                else:
+                    rows.append(in_fresh_process(case, options.data))
+            except SystemExit as missing:
+                print(f"Skipped: {missing}\n")
         if rows:
             print_table(list(rows[0]), [list(map(cell, row.values())) for row in rows])
-            print(summary(table, rows), end="", flush=True)
+            print(summary(table, rows) if len(rows) > 1 else "", end="", flush=True)
 
 
 if __name__ == "__main__":

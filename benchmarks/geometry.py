@@ -15,7 +15,7 @@ from benchmarks.measure import Row, peak_gigabytes, race
 def meshing(folder: Path, name: str) -> Row:
     X = workloads.sample(folder, name).X
     tasks = {"ours": lambda: ho.operators.htv(ho.Mesh(X)), "scipy": partial(Delaunay, X)}
-    times = race(tasks, rounds=20 if X.shape[1] == 2 else 3)
+    times = race(tasks, rounds=20 if X.shape[1] == 2 else 2)
     row: Row = {"points": name, "mesh and L (s)": times["ours"]}
     return row | {"ours / Delaunay": times["ours"] / times["scipy"], "GB": peak_gigabytes()}
 
@@ -29,7 +29,7 @@ def evaluation(folder: Path, name: str, raster: bool) -> Row:
     else:
         queries = X[np.random.default_rng(0).integers(len(X), size=(200_000, 3))].mean(axis=1)
     np.testing.assert_allclose(f(queries), scipy(queries), atol=1e-8)
-    times = race({"ours": partial(f, queries), "scipy": partial(scipy, queries)}, rounds=7)
+    times = race({"ours": partial(f, queries), "scipy": partial(scipy, queries)}, rounds=4)
     row: Row = {"points": name, "queries": "raster" if raster else "scattered"}
     row |= {"ns each": 1e9 * times["ours"] / len(queries)}
     return row | {"ours / LinearNDInterpolator": times["ours"] / times["scipy"]}

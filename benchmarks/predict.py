@@ -55,7 +55,7 @@ def main() -> None:
             write_table(path, rows, reach=1.05)
         rounds = [
             {rows: measure("predict", model, path, "-o", output) for rows, path in tables.items()}
-            for _ in range(5)
+            for _ in range(2)
         ]
     results = {rows: min(round_[rows] for round_ in rounds) for rows in tables}
 

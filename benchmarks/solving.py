@@ -1,6 +1,5 @@
 """Solvers beside hand-written CVXPY and beside each other."""
 
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,7 @@ from benchmarks import peers, workloads
 from benchmarks.measure import Row, peak_gigabytes, race, timed
 
 SQUARED = ho.losses.Squared()
+_REPEATED = 3.0  # seconds; a slower peer is timed once
 
 
 def against_peers(
@@ -23,26 +23,18 @@ def against_peers(
     loss: ho.losses.Loss = SQUARED,
     solvers: Sequence[str] = ("CLARABEL",),
 ) -> Row:
+    """The first-order peers get as long as the first peer took; later they could not be fastest."""
     problem = workloads.problem(folder, name).replace(lam=lam, loss=loss)
     solution, once = timed(problem.solve)
     memory = peak_gigabytes()
-    tasks: dict[str, Any] = {
-        "auto": problem.solve,
-        "interior point": partial(problem.solve, "interior_point"),
-    }
-    if problem.H is None and loss == SQUARED:
-        with warnings.catch_warnings(action="ignore", category=ho.ConvergenceWarning):
-            if problem.solve("fista", time_limit=2 * once).converged:
-                tasks["fista"] = partial(problem.solve, "fista")
-
-    optimum = problem.solve("interior_point", tol=1e-8).objective
-    slow = {}
+    tasks: dict[str, Any] = {"auto": problem.solve}
+    optimum = problem.solve(tol=1e-8).objective
+    slow: dict[str, float] = {}
     for solver in solvers:
-        run, slow[solver] = peers.matched(problem, solver, optimum)
-        if run is not None and slow[solver] < 8:
+        run, slow[solver] = peers.matched(problem, solver, optimum, slow.get(solvers[0], np.inf))
+        if run is not None and slow[solver] < _REPEATED:
             tasks[solver] = run
-    times = slow | race(tasks, rounds=9 if once < 0.5 else 3)
-    native = min(times["interior point"], times.get("fista", np.inf))
+    times = slow | race(tasks, rounds=5 if once < 0.5 else 2)
     label = name if loss == SQUARED else f"{name}, {loss!r}"
     row: Row = {
         "work": label,
@@ -51,29 +43,30 @@ def against_peers(
         "auto (s)": times["auto"],
     }
     row |= {f"{solver} / auto": times[solver] / times["auto"] for solver in solvers}
-    row |= {"auto / better native": times["auto"] / native}
-    return row | {"GB": memory, "GB with peers": peak_gigabytes()}
+    return row if len(solvers) > 1 else row | {"GB": memory, "GB with peers": peak_gigabytes()}
 
 
 def hand_over(folder: Path, name: str, lowest: float, highest: float) -> Row:
     """Across the lams where FISTA and the interior-point solver cost about the same."""
     problem, ratios = workloads.problem(folder, name), []
-    for lam in np.geomspace(lowest, highest, 12):
+    for lam in np.geomspace(lowest, highest, 8):
         solve = problem.replace(lam=lam).solve
-        times = race({key: partial(solve, key) for key in ("auto", "fista", "interior_point")}, 7)
+        times = race({key: partial(solve, key) for key in ("auto", "fista", "interior_point")}, 3)
         ratios.append(times.pop("auto") / min(times.values()))
-    row: Row = {"work": name, "12 lams": f"{lowest:g} to {highest:g}"}
+    row: Row = {"work": name, "8 lams": f"{lowest:g} to {highest:g}"}
     return row | {"auto / better native, mean": float(np.mean(ratios)), "worst": max(ratios)}
 
 
 def growth(folder: Path, n: int) -> Row:
     X, y = workloads.sample(folder, f"synthetic {n}")
-    problem, building = timed(lambda: ho.Problem(y, L=ho.operators.htv(ho.Mesh(X)), lam=0.01))
+    L, building = timed(lambda: ho.operators.htv(ho.Mesh(X)))
+    problem = ho.Problem(y, L=L, lam=0.01)
     runs = [timed(problem.solve) for _ in range(5 if n <= 10_000 else 1)]
     solution, solving = min(runs, key=lambda run: run[1])
     history = solution.history
-    probing = history.seconds[history.solver == "fista"][-1]
+    probing = history.seconds[history.solver == "fista"].max(initial=0.0)
     row: Row = {"points": n, "mesh and L (s)": building, "solve (s)": solving}
+    row |= {"solve / mesh and L": solving / building}
     row |= {"share before the hand-over": probing / solving, "iterations": solution.iterations}
     return row | {"gap": solution.gap, "GB": peak_gigabytes()}
 
@@ -83,7 +76,7 @@ def path(folder: Path, name: str, lowest: float) -> Row:
     separate = [problem.replace(lam=lam) for lam in lams]
     tasks = {"path": partial(problem.path, lams), "separate": lambda: [p.solve() for p in separate]}
     # These take seconds, so the least time would favour whichever met a quiet spell.
-    times = race(tasks, rounds=10, summary=fmean)
+    times = race(tasks, rounds=2, summary=fmean)
     row: Row = {"work": name, "lams": f"{lowest:g} to 1", "path (s)": times["path"]}
     return row | {"path / separate": times["path"] / times["separate"]}
 
@@ -99,7 +92,7 @@ def overhead(folder: Path, loss: ho.losses.Loss, on_grid: bool) -> Row:
         "to_cvxpy": lambda: state().to_cvxpy().solve(solver="CLARABEL"),
         "solve": lambda: state().solve("clarabel"),
     }
-    times = race(tasks, rounds=7)
+    times = race(tasks, rounds=2)
     row: Row = {
         "loss": repr(loss),
         "H": "samples" if on_grid else "I",

@@ -38,7 +38,8 @@ def problem(folder: Path, name: str) -> ho.Problem:
 
 def measured(case: Callable[[Path], Row], folder: Path) -> Row:
     """Run a case after loading the compiled loops and the solvers, which no one solve pays for."""
-    small = problem(Path(), "synthetic 200")
-    for solver in ("fista", "interior_point", "clarabel"):
-        small.solve(solver, tol=1e-3)
+    sizeable = problem(Path(), "synthetic 5000")  # a small one would not need them
+    for solver in ("fista", "interior_point"):
+        sizeable.solve(solver, tol=1e-2)
+    problem(Path(), "synthetic 50").solve("clarabel")
     return case(folder)
