@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from htvopt.cli import main
-from htvopt.solvers.monitor import Monitor
 
 
 class Result(NamedTuple):
@@ -63,11 +62,8 @@ def refused(htvopt):
 
 @pytest.fixture
 def two_iterations(monkeypatch):
-    """Make the native solvers stop short."""
-    record = Monitor.record
-    monkeypatch.setattr(
-        Monitor, "record", lambda self, solver, k, point, limit: record(self, solver, k, point, 2)
-    )
+    """Make the interior-point solver stop short."""
+    monkeypatch.setattr("htvopt.solvers.interior_point.engine._MAX_ITER", 2)
 
 
 @pytest.fixture

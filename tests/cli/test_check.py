@@ -10,7 +10,7 @@ CHECK = "check survey.csv --target depth"
 def test_it_checks_the_problem_that_fit_solves(htvopt, survey):
     out = htvopt(f"{CHECK} --lam 0.2").out
     optimum = ho.HTVRegressor(0.2).fit(survey[:, :2], survey[:, 2]).solution_.objective
-    for solver in ("fista", "CLARABEL"):
+    for solver in ("fista", "admm", "CLARABEL"):
         assert float(re.search(rf"{solver} +(\S+)", out)[1]) == pytest.approx(optimum, rel=1e-5)
     assert out.splitlines()[-1].startswith("AGREE")
 
@@ -20,7 +20,6 @@ def test_no_agreement_is_exit_status_1(htvopt, survey, two_iterations):
     assert "NO AGREEMENT" in result.out
 
 
-@pytest.mark.xfail(reason="the solvers' messages do not name their settings yet")
 def test_one_solver_is_a_mistake(refused, survey):
     assert "--solvers must list at least two" in refused(f"{CHECK} --solvers fista")
 

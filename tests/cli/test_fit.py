@@ -1,5 +1,6 @@
 import os
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -69,13 +70,14 @@ def test_a_name_with_a_comma_can_be_listed(htvopt):
         assert result.report["features"] == expected
 
 
-def test_progress_is_on_standard_error_unless_quiet(htvopt, survey):
+def test_progress_is_shown_on_a_terminal_unless_quiet(htvopt, survey, monkeypatch):
+    assert htvopt(FIT, quiet=False).err == ""
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     loud, quiet = (htvopt(f"{FIT} --lam 0.1", quiet=quiet) for quiet in (False, True))
     assert "%|" in loud.err
     assert (quiet.err, quiet.out) == ("", loud.out)
 
 
-@pytest.mark.xfail(reason="the solvers' messages do not name their settings yet")
 def test_a_solve_that_stops_short_warns_in_one_line_of_flags(htvopt, survey, two_iterations):
     result = htvopt(f"{FIT} --lam 0.1 --tol 1e-9 --solver interior_point")
     assert result.err.startswith("htvopt: warning: interior_point did not converge to --tol 1e-09")
@@ -102,7 +104,7 @@ def test_a_solve_that_stops_short_warns_in_one_line_of_flags(htvopt, survey, two
         ("--grid 2.5", "whole number"),
         ("--grid 2", "--grid must be at least 3"),
         ("--max-simplices 10", "--max-simplices 10 simplices. Set --grid "),
-        ("--solver abacus", "solver 'abacus'"),
+        ("--solver abacus", "--solver abacus cannot take"),
         ("--tol 1", "--tol"),
         ("--metric 1,2,3", "each of the features (east, north)"),
         ("--metric 0,1", "positive factor"),
@@ -135,7 +137,7 @@ def test_mistaken_flags(flags, cause, refused, survey):
         ("x,y\n1,NA\nNA,2\n3,NA\n", "", "Every row"),
         ("x,y\n1,1\n2,2\n3,5\n", "", "at least 5 complete rows"),
         ("x,y\n1,1\n2,-2\n", "--loss poisson", "row 3, column 'y'"),
-        ("x,y\n0,0\n1,0\n2,0\n", "--loss poisson --lam 1", "bounds"),
+        ("x,y\n0,0\n1,0\n2,0\n", "--loss poisson --lam 1", "--bounds"),
         ("x,y,w\n1,1,1\n2,2,-1\n", "--weights w", "row 3, column 'w'"),
         ("x,y,w\n1,1,0\n2,2,0\n", "--weights w", "is zero"),
     ],
