@@ -16,7 +16,13 @@ from htvopt.geometry.location import Walker, interpolate
 from htvopt.geometry.projection import Border, Hull, hull_vertices
 from htvopt.geometry.regular import regular_grid
 from htvopt.geometry.simplices import Cells
-from htvopt.geometry.size import MAX_SIMPLICES, check_count, check_dimension, check_forecast
+from htvopt.geometry.size import (
+    MAX_SIMPLICES,
+    check_count,
+    check_dimension,
+    check_forecast,
+    check_room,
+)
 
 _CHUNK = 65_536  # points whose work arrays stay in the cache
 
@@ -131,7 +137,7 @@ class Mesh:
         factors = np.ones(2) if scale is None else as_vector(scale, "scale", 2, "axis")
         if (factors <= 0).any():
             raise ValueError(f"scale must be positive, but is {factors}.")
-        check_count(count, count, 2, limit)
+        check_room(count, count, 2, limit)
         points, triangles = tile(as_domain(domain), count, factors)
         check_count(len(triangles), len(points), 2, limit)
         return cls(points, triangles, check=False)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from htvopt._arrays import Floats, Indices, as_count, as_floats
 from htvopt.geometry.simplices import anticlockwise
-from htvopt.geometry.size import check_count, check_dimension
+from htvopt.geometry.size import check_dimension, check_room
 
 
 def regular_grid(
@@ -32,7 +32,7 @@ def regular_grid(
         raise ValueError(f"lower must be below upper on every axis, but got {starts} and {stops}.")
     per_cell = math.factorial(dim) * (max(2 ** (dim - 1), 2) if crossed else 1)
     n_simplices = math.prod(count - 1 for count in counts) * per_cell
-    check_count(n_simplices, math.prod(counts), dim, max_simplices)
+    check_room(n_simplices, math.prod(counts), dim, max_simplices)
 
     ticks = [2 * count - 1 for count in counts] if crossed else counts
     axes = [np.linspace(*axis) for axis in zip(starts, stops, ticks, strict=True)]

@@ -39,3 +39,13 @@ def test_ten_dimensions_are_refused():
 def test_limit_must_be_a_count(limit):
     with pytest.raises(ValueError, match="max_simplices must be an integer"):
         ho.Mesh(np.eye(3, 2), max_simplices=limit)
+
+
+@pytest.mark.parametrize("dim", [2, 4])
+def test_a_mesh_that_memory_cannot_hold_is_refused_before_it_is_made(dim, monkeypatch):
+    monkeypatch.setattr("htvopt._memory.available", lambda: 2e7)
+    monkeypatch.setattr(mesh_module, "triangulate", lambda *_: pytest.fail("it triangulated"))
+    with pytest.raises(MemoryError, match=r"0.02 GB is free"):
+        ho.Mesh(np.random.default_rng(0).random((50_000, dim)))
+    with pytest.raises(MemoryError, match=r"0.02 GB is free"):
+        ho.Mesh.regular(0, 1, [round(90_000 ** (1 / dim))] * dim)
