@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from htvopt import constraints
+from htvopt import constraints, penalties
 from htvopt._arrays import Floats, Indices, Sparse
 from htvopt.estimators.additive.axes import Feature
 from htvopt.estimators.additive.blocks import forward_map
@@ -66,8 +66,9 @@ class Statement:
             H=forward_map([*self._maps, helpers], len(working.y)),
             loss=working.loss,
             weights=working.weights,
-            constraints=[] if rises is None else [constraints.custom(lambda c: [rises @ c >= 0])],
-        ).observe(np.zeros(self._A.shape[0]), H=self._A)
+            constraints=[] if rises is None else [constraints.linear(rises, 0, None)],
+            penalties=[penalties.Quadratic(self._A, 1.0)],
+        )
 
     def terms(self, c: Floats, unit: float) -> tuple[float, list[Term]]:
         """The intercept and the terms of `unit * c`, each with mean zero over the training rows."""
