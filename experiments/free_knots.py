@@ -38,6 +38,7 @@ SMOOTH: dict[str, Function] = {
     ),
 }
 ROWS, NOISE, TEST_ROWS = 2000, 0.02, 5000
+SIZES = (25, 50, 100, 200, 400)  # of our meshes, beside Delatin's
 
 
 class Task(NamedTuple):
@@ -148,7 +149,8 @@ def grids(data: Path) -> Iterator[tuple[str, Floats]]:
         table = np.loadtxt(data / "matterhorn_grid.csv", delimiter=",", skiprows=1)
         yield "Matterhorn", table[:, 2].reshape(80, 80)
     (east, north), heights = elevation().grid, elevation().values
-    yield "the demo's terrain", heights[np.abs(east - 17) <= 2][:, np.abs(north - 9) <= 2]
+    yield "the demo's square", heights[np.abs(east - 17) <= 2][:, np.abs(north - 9) <= 2]
+    yield "the demo's whole terrain", heights
 
 
 def nodes(heights: Floats) -> Floats:
@@ -160,14 +162,16 @@ def delatin_curve(heights: Floats) -> dict[str, Any]:
     from pydelatin import Delatin
 
     curve: dict[str, Any] = {"vertices": [], "as it is": [], "refitted": []}
-    for share in np.geomspace(0.3, 0.002, 60):
+    for share in np.geomspace(0.6, 0.002, 70):
         peer = Delatin(heights, max_error=share * np.ptp(heights))
         column, upward, values = peer.vertices.T.astype(float)
-        mesh = ho.Mesh(np.column_stack([len(heights) - 1 - upward, column]), peer.triangles)
+        mesh = ho.Mesh(np.column_stack([len(heights) - 1 - upward, column]), peer.triangles, check=False)
         H, y = ho.operators.sample(mesh, nodes(heights)), heights.ravel()
         curve["vertices"].append(len(values))
         curve["as it is"].append(rms(H @ values - y))
         curve["refitted"].append(rms(H @ spsolve((H.T @ H).tocsc(), H.T @ y) - y))
+        if len(values) > 6 * max(SIZES):
+            break
     return curve
 
 
@@ -175,7 +179,7 @@ def beside_delatin(data: Path, results: Path) -> Iterator[list[str]]:
     for name, heights in grids(data):
         curve = remembered(results, f"delatin/{name}", partial(delatin_curve, heights))
         X, y = nodes(heights), heights.ravel()
-        for size in (25, 50, 100, 200, 400):
+        for size in SIZES:
             model, seconds = cpu_timed(partial(ho.FreeKnotRegressor(size).fit, X, y))
             error, cells = rms(model.predict(X) - y), []
             for kind in ("as it is", "refitted"):

@@ -94,7 +94,8 @@ class Changes:
         vertices[:, 2] += np.bincount(self._touched[entries], self._shifts[entries], len(vertices))
         sides = np.append(topology.sides, proposals.sides[proposals.apexes >= len(topology.sides)])
         used = np.bincount(triangles.ravel(), minlength=len(vertices)) > 0
-        changed = Topology((np.cumsum(used) - 1)[triangles], sides[used], topology.tangents)
+        renumbered = (np.cumsum(used) - 1)[triangles]
+        changed = Topology(renumbered, sides[used], topology.tangents, topology.slides)
         return Surface(changed, vertices[used], surface.X, surface.data)
 
     def _prior_gains(self, energy: Energy, slopes: Floats, roundness: Floats) -> Floats:

@@ -31,12 +31,10 @@ class Descent:
         """The best plane, on a polygon."""
         objective, n = self.objective, len(corners)
         level, slope = objective.plane[0], objective.plane[1:]
-        sides = np.roll(corners, -1, axis=0) - corners
-        tangents = sides / np.linalg.norm(sides, axis=1, keepdims=True)
         triangles = np.array([[0, i, i + 1] for i in range(1, n - 1)], dtype=np.intp)
         vertices = np.column_stack([corners, level + corners @ slope])
         data = objective.quadratic(level + objective.X @ slope)
-        return Surface(Topology(triangles, np.arange(n), tangents), vertices, objective.X, data)
+        return Surface(Topology.on(corners, triangles, np.arange(n)), vertices, objective.X, data)
 
     def adopt(self, surface: Surface) -> Surface:
         """The same function, against this objective's rows."""

@@ -81,6 +81,21 @@ def jolt(surface: Surface, energy: Energy, rng: np.random.Generator) -> Surface:
     return changes.apply(rng.permutation(len(changes.gains)), 1)
 
 
+def merge_into_corners(surface: Surface, energy: Energy, reach: float) -> Surface:
+    """Merge into the corners their neighbours on the border that are within reach of them."""
+    topology = surface.topology
+    ends = np.sort(_ends(topology, np.flatnonzero(topology.twins < 0)), axis=1)
+    lengths = np.linalg.norm(np.subtract(*surface.vertices[ends.T, :2]), axis=1)
+    is_corner = ends < topology.n_corners
+    corners, gone = ends[is_corner[:, 0] & ~is_corner[:, 1] & (lengths < reach)].T
+    if not len(gone):
+        return surface
+    stars = len(topology.triangles) + np.column_stack([gone, gone])
+    mergers = Proposals(stars, corners.copy(), topology.sides[gone], np.empty((0, 3)))
+    merged = Changes(surface, energy, mergers).apply(np.arange(len(gone)), len(gone))
+    return surface if merged is surface else merge_into_corners(merged, energy, reach)
+
+
 def _landings(surface: Surface) -> tuple[Indices, Indices, Floats]:
     """Interior vertices that face just one edge of the border, its side, and their feet on it."""
     topology = surface.topology

@@ -35,6 +35,7 @@ class Guide:
     """The smooth fit to an objective, from a first guess p at its predictions.
 
     Attributes:
+        freedom: Its degrees of freedom.
         dispersion: Of its residuals; see `Objective.dispersion`.
         variance: The mean square that the noise leaves in it.
     """
@@ -46,16 +47,16 @@ class Guide:
         H = self._basis(X)
         for _ in range(1 if objective.is_least_squares else _REWEIGHTINGS):
             self._data = objective.pseudo_data(p)
-            _, self._coefficients, self._freedom = self._smooth(H, self._data)
+            _, self._coefficients, self.freedom = self._smooth(H, self._data)
             p = H @ self._coefficients
-        self._score = objective.score(p, self._freedom, 0.0)
+        self._score = objective.score(p, self.freedom, 0.0)
         self.dispersion = self._score.dispersion
-        self.variance = self.dispersion * self._freedom / self._data.weights.sum()
+        self.variance = self.dispersion * self.freedom / self._data.weights.sum()
 
     def beats(self, p: Floats, freedom: float) -> bool:
         """Whether it should predict better than a fit p of so many degrees of freedom, by AIC."""
         rival = self._objective.score(p, freedom, 0.0)._replace(dispersion=self.dispersion)
-        return self._objective.evidence(self._score, rival) > 2 * (self._freedom - freedom)
+        return self._objective.evidence(self._score, rival) > 2 * (self.freedom - freedom)
 
     def sampled(self, rows: int, rng: np.random.Generator) -> Objective:
         """Least squares against the guide, at so many points among the data."""

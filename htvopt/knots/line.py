@@ -8,7 +8,7 @@ from htvopt._arrays import Floats
 from htvopt.knots.objective import Objective, Score
 from htvopt.knots.polyline import Sites, Starts, exchanged, refined
 
-_PRICE = 1.2  # of a parameter in the score; at 1, noise buys a knot in one fit of ten
+_PRICE = 1.8  # of a parameter in the score; at 1.2, noise adds a knot to a third of five-piece fits
 _MOST_SEGMENTS = 1000
 _FIRST_BATCH = 12  # counts for which knots are sought, before it is known that more are needed
 _GROWTH = 1.1  # between the counts that are tried, once they are large

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from htvopt._arrays import Floats
+from htvopt.knots.corners import with_corners_on_creases
 from htvopt.knots.descent import Descent
 from htvopt.knots.energy import Prior
 from htvopt.knots.fusion import fuse, without_idle_vertices
@@ -30,6 +31,7 @@ _MOST_SHARPENED = 100  # vertices, beyond which shaking does little for the coun
 _FIRST_ROUNDS, _LAST_ROUNDS = 4, 10
 _SAMPLE, _SAMPLE_PER_VERTEX = 10_000, 50  # rows, on which most of the search is done
 
+_PARAMETERS_PER_VERTEX = 3
 _SEARCHED_FREEDOM = 1.5  # the degrees of freedom that a parameter spends, since it was searched for
 # A mesh follows the guide until its facets add this share to the guide's own squared error.
 _FACETING = 0.5
@@ -67,10 +69,15 @@ def search_plane(objective: Objective, corners: Floats, n_vertices: int | None) 
     if sketch.size == n_vertices:
         return _settled(descent, sketch)
     guide = Guide(objective, sketch.predictions)
+    if n_vertices and guide.freedom > _PARAMETERS_PER_VERTEX * n_vertices:  # no noise to chase
+        sizes = range(n_vertices, n_vertices + 1)
+        return _settled(descent, shaken(descent, descent.resize(sketch, n_vertices), sizes))
     if guide.beats(sketch.predictions, _SEARCHED_FREEDOM * sketch.topology.parameters):
         return _as_smooth(descent, sketch, guide, range(n_vertices or len(corners), most + 1))
     descent = replace(descent, prior=_ROUGH)
-    return _settled(descent, descent.resize(sketch, n_vertices or min(_ENRICHMENT * sketch.size, most)))
+    return _settled(
+        descent, descent.resize(sketch, n_vertices or min(_ENRICHMENT * sketch.size, most))
+    )
 
 
 def _sketch(descent: Descent, corners: Floats, n_vertices: int | None) -> tuple[Surface, bool]:
@@ -82,6 +89,8 @@ def _sketch(descent: Descent, corners: Floats, n_vertices: int | None) -> tuple[
     surface = sharp = supported(descent, start, plane, max(most, enough), enough)
     if surface.size <= _MOST_SHARPENED:
         sharp = shaken(replace(descent, prior=_FACETED), surface, range(plane.size, enough + 1))
+    if descent.objective.lead(descent.score(sharp), descent.score(plane)) <= 0:
+        return plane, True  # vertices come cheap to a faceted surface, so noise can buy it a crease
     if has_elbow(descent, sharp):
         return sharp, True
     if surface.size == n_vertices:
@@ -93,6 +102,7 @@ def _as_planes(descent: Descent, surface: Surface, n_vertices: int | None) -> Fi
     sharpener = replace(descent, prior=_FACETED)
     surface = sharpener.resize(surface, n_vertices or surface.size)
     surface = sharpener.settle(surface, _LAST_ROUNDS)
+    surface = with_corners_on_creases(sharpener, surface, keep_size=n_vertices is not None)
     energy = descent.energy(surface)
     surface = fuse(surface, energy, descent.reweigh)
     return Finished(surface if n_vertices else without_idle_vertices(surface, energy), energy.lam)

@@ -10,10 +10,10 @@ from htvopt.knots.surface import Surface
 # by this factor, and by this many vertices more.
 _OVERSHOOT, _LEEWAY = 1.5, 20
 _SHAKE, _LEAST_SHAKE = 0.3, 3  # the share, and the number, of vertices that one shake adds
-_PATIENCE = 10  # shakes in a row that gain nothing
+_PATIENCE, _ROWS_PER_SHAKE = 10, 20  # shakes in a row that gain nothing; few rows need fewer
 _WORTH_A_SHAKE = 2.0  # on the scale of chi-squared
 # Shaking ends when the sizes of the shaken meshes add up to this; but even a large one gets a few.
-_SHAKEN_VERTICES, _FEWEST_SHAKES = 900, 3
+_SHAKEN_VERTICES, _FEWEST_SHAKES = 900, 5
 _NOISE_GAIN = 6.0  # the chi-squared that a further vertex gains from noise alone
 # The ratio of `has_elbow` is 5 to 40 on curved surfaces and terrain, and 50 to 500 on roofs.
 _ELBOW = 45.0
@@ -58,7 +58,8 @@ def shaken(descent: Descent, surface: Surface, sizes: range) -> Surface:
     """The best surface of these sizes that is met by inserting vertices and removing others."""
     best = _Best(descent, descent.settle(surface), sizes)
     failures = spent = 0
-    while failures < _PATIENCE and spent < max(_SHAKEN_VERTICES, _FEWEST_SHAKES * surface.size):
+    patience = min(_PATIENCE, 1 + descent.objective.count // _ROWS_PER_SHAKE)
+    while failures < patience and spent < max(_SHAKEN_VERTICES, _FEWEST_SHAKES * surface.size):
         before, n = best.score, best.surface.size
         extra = max(int(_SHAKE * n), _LEAST_SHAKE)
         trial = descent.jolt(best.surface) if failures % 2 else best.surface
@@ -68,6 +69,15 @@ def shaken(descent: Descent, surface: Surface, sizes: range) -> Surface:
         best.offer(descent.settle(best.surface))
         gained = descent.objective.lead(best.score, before) > _WORTH_A_SHAKE
         failures, spent = 0 if gained else failures + 1, spent + n
+    return best.surface
+
+
+def pruned(descent: Descent, surface: Surface) -> Surface:
+    """The best surface that is met while removing a few vertices."""
+    corners = surface.topology.n_corners
+    best = _Best(descent, surface, range(corners, surface.size))
+    for fewer in descent.stages(surface, max(surface.size - corners, corners)):
+        best.offer(fewer)
     return best.surface
 
 

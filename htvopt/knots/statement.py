@@ -13,7 +13,7 @@ from htvopt.knots.line import LineSearch
 from htvopt.knots.objective import Objective
 from htvopt.knots.outline import outline
 from htvopt.knots.plane import search_plane
-from htvopt.knots.surface import INTERIOR, Topology
+from htvopt.knots.surface import onto_sides
 from htvopt.losses import Loss
 from htvopt.problem import Problem
 
@@ -89,7 +89,8 @@ def _in_plane(
     white = (X - centre) @ whiten
     order = _snake(white)
     objective = Objective(white[order], y[order], weights[order], loss, count)
-    surface, lam, hold = search_plane(objective, (corners - centre) @ whiten, n_vertices)
+    polygon = (corners - centre) @ whiten
+    surface, lam, hold = search_plane(objective, polygon, n_vertices)
 
     topology, points = surface.topology, surface.vertices[:, :2]
     mesh = Mesh(points, topology.triangles)
@@ -98,7 +99,10 @@ def _in_plane(
     problem = _values_problem(objective, mesh, surface.predictions, flat, lam)
     if hold and L.shape[0]:
         problem = problem.observe(L @ values, H=L, weights=np.full(L.shape[0], hold))
-    placed = _on_outline(centre + points @ np.linalg.inv(whiten), topology, corners, points)
+    # The border is placed from the corners, so that a side of a box stays on its line exactly.
+    restore = np.linalg.inv(whiten)
+    corners = corners + (points[: len(corners)] - polygon) @ restore
+    placed = onto_sides(centre + points @ restore, topology.sides, corners)
     return FreeMesh(Mesh(placed, topology.triangles, check=False), problem)
 
 
@@ -117,17 +121,6 @@ def _snake(X: Floats) -> Indices:
     """An order of the rows that runs up and down narrow strips."""
     strips = np.argsort(np.argsort(X[:, 0], kind="stable")) // int(2 * np.sqrt(len(X)))
     return np.lexsort((np.where(strips % 2, -X[:, 1], X[:, 1]), strips))
-
-
-def _on_outline(placed: Floats, topology: Topology, corners: Floats, white: Floats) -> Floats:
-    """The vertices, with those of the border put back on it as exactly as rounding allows."""
-    border = np.flatnonzero(topology.sides != INTERIOR)
-    tails = topology.sides[border]
-    heads = (tails + 1) % len(corners)
-    along, side = white[border] - white[tails], white[heads] - white[tails]
-    fractions = np.sum(along * side, axis=1) / np.sum(side * side, axis=1)
-    placed[border] = corners[tails] + fractions[:, None] * (corners[heads] - corners[tails])
-    return placed
 
 
 def _values_problem(objective: Objective, mesh: Mesh, p: Floats, flat: Mask, lam: float) -> Problem:

@@ -1,6 +1,7 @@
 """A triangulated surface under search, and what one pass over the data says about it."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -26,16 +27,26 @@ class Topology:
     Attributes:
         sides: For each vertex, the polygon's side that it lies on or begins, or INTERIOR.
         tangents: The unit vector along each side.
+        slides: The unit vector along which each corner may move; usually 0.
         twins: For each half-edge, the same edge from the other side, or -1 on the border.
         edges: One half-edge of each interior edge.
     """
 
-    def __init__(self, triangles: Indices, sides: Indices, tangents: Floats) -> None:
-        self.triangles, self.sides, self.tangents = triangles, sides, tangents
+    def __init__(
+        self, triangles: Indices, sides: Indices, tangents: Floats, slides: Floats
+    ) -> None:
+        self.triangles, self.sides, self.tangents, self.slides = triangles, sides, tangents, slides
         self.twins = match_facets(triangles).ravel()
         self.edges = np.flatnonzero(self.twins > np.arange(len(self.twins)))
         self.tails = triangles[:, [1, 2, 0]].ravel()
         self.heads = triangles[:, [2, 0, 1]].ravel()
+
+    @classmethod
+    def on(cls, corners: Floats, triangles: Indices, sides: Indices) -> Self:
+        """The topology on a polygon that stands still."""
+        edges = np.roll(corners, -1, axis=0) - corners
+        tangents = edges / np.linalg.norm(edges, axis=1, keepdims=True)
+        return cls(triangles, sides, tangents, np.zeros_like(corners))
 
     @property
     def n_corners(self) -> int:
@@ -57,9 +68,9 @@ class Topology:
     def freedom(self) -> Floats:
         """For each vertex, the projector on the directions in which it may move."""
         along = self.tangents[self.sides]
+        along[: self.n_corners] = self.slides
         projectors = along[:, :, None] * along[:, None, :]
         projectors[self.sides == INTERIOR] = np.eye(2)
-        projectors[: self.n_corners] = 0.0
         return projectors
 
     @cached_property
@@ -117,6 +128,17 @@ class Surface:
         edges, twins = self.topology.edges, self.topology.twins
         jumps = self.slopes[twins[edges] // 3] - self.slopes[edges // 3]
         return np.einsum("ek,ek->e", jumps, self.normals)
+
+
+def onto_sides(points: Floats, sides: Indices, corners: Floats) -> Floats:
+    """The points, with those of the border at the same fractions of the sides of these corners."""
+    border, placed = np.flatnonzero(sides != INTERIOR), points.copy()
+    tails = sides[border]
+    heads = (tails + 1) % len(corners)
+    along, side = points[border] - points[tails], points[heads] - points[tails]
+    fractions = np.sum(along * side, axis=1) / np.sum(side * side, axis=1)
+    placed[border] = corners[tails] + fractions[:, None] * (corners[heads] - corners[tails])
+    return placed
 
 
 @jit(error_model="numpy")
