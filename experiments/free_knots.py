@@ -165,7 +165,9 @@ def delatin_curve(heights: Floats) -> dict[str, Any]:
     for share in np.geomspace(0.6, 0.002, 70):
         peer = Delatin(heights, max_error=share * np.ptp(heights))
         column, upward, values = peer.vertices.T.astype(float)
-        mesh = ho.Mesh(np.column_stack([len(heights) - 1 - upward, column]), peer.triangles, check=False)
+        mesh = ho.Mesh(
+            np.column_stack([len(heights) - 1 - upward, column]), peer.triangles, check=False
+        )
         H, y = ho.operators.sample(mesh, nodes(heights)), heights.ravel()
         curve["vertices"].append(len(values))
         curve["as it is"].append(rms(H @ values - y))

@@ -2,8 +2,8 @@
 
 `search` takes rows and returns a mesh, with the convex problem for its values. Below it,
 `objective` turns any loss into least squares and scores a fit. In d = 1, `line` drives `polyline`
-and `segments`. In d = 2, `plane` drives `sizing` and `fusion`, which take the steps of `descent`:
-`moves` and `edits` of a `surface`, which lower its `energy`.
+and `segments`. In d = 2, `plane` drives `sizing`, `corners`, `fusion` and `guide`. They take the
+steps of `descent`: `moves` and `edits` of a `surface`, which lower its `energy`.
 """
 
 from htvopt.knots.statement import FreeMesh, search

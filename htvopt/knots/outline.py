@@ -7,6 +7,7 @@ from htvopt._arrays import Floats
 
 # A polygon fits if its area is at most this multiple of the hull's. A disc then gets six corners.
 _SNUG = 1.13
+_TELLING_SIDE = 1.05  # a side stays if the polygon would grow by this factor without it
 # The box is the easiest to read, so it is taken unless another polygon is this much smaller.
 _BOX_PREFERENCE = 1.06
 _MOST_SIDES = 256  # of the hull's, which are thinned first if there are more
@@ -22,14 +23,14 @@ def outline(X: Floats, most_corners: int) -> Floats:
     lower, upper = X.min(axis=0), X.max(axis=0)
     in_box = (X - lower) / (upper - lower)
     polygon = in_box[ConvexHull(in_box).vertices]
-    limit = _SNUG * _area(polygon)
+    # A few rows leave the corners of a box empty by chance: about 3 log(n) / n of its area.
+    limit, chance = _SNUG * _area(polygon), 1 + 3 * np.log(len(X)) / len(X)
     while len(polygon) > 3:
         simpler = _without_cheapest_sides(polygon)
-        if len(polygon) <= most_corners and _area(simpler) > limit:
+        allowed = min(limit, max(_TELLING_SIDE, chance) * _area(polygon))
+        if len(polygon) <= most_corners and _area(simpler) > allowed:
             break
         polygon = simpler
-    # A few rows leave the corners of a box empty by chance: about 3 log(n) / n of its area.
-    chance = 1 + 3 * np.log(len(X)) / len(X)
     if most_corners >= 4 and _BOX_PREFERENCE * chance * _area(polygon) >= 1:
         return np.array([lower, [upper[0], lower[1]], upper, [lower[0], upper[1]]])
     return lower + (upper - lower) * (polygon + _MARGIN * (polygon - polygon.mean(axis=0)))

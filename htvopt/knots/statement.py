@@ -101,7 +101,7 @@ def _in_plane(
         problem = problem.observe(L @ values, H=L, weights=np.full(L.shape[0], hold))
     # The border is placed from the corners, so that a side of a box stays on its line exactly.
     restore = np.linalg.inv(whiten)
-    corners = corners + (points[: len(corners)] - polygon) @ restore
+    corners = corners + (surface.corners - polygon) @ restore
     placed = onto_sides(centre + points @ restore, topology.sides, corners)
     return FreeMesh(Mesh(placed, topology.triangles, check=False), problem)
 

@@ -113,6 +113,10 @@ class Surface:
     def size(self) -> int:
         return len(self.vertices)
 
+    @property
+    def corners(self) -> Floats:
+        return self.vertices[: self.topology.n_corners, :2]
+
     def moved(self, vertices: Floats) -> "Surface":
         return Surface(self.topology, vertices, self.X, self.data)
 
