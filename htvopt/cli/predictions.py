@@ -10,7 +10,7 @@ from htvopt._progress import progress_bar
 from htvopt.cli import inputs, messages
 from htvopt.cli.matching import Matching
 from htvopt.io.tables import Chunk, CsvWriter
-from htvopt.io.tables.missing import is_usual_marker, spell_marker
+from htvopt.io.tables.cells.missing import is_usual_marker, spell_marker
 
 _LEAST_MARKER = 99  # -9 and 99 are too often a site just beyond the data
 

@@ -8,19 +8,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from htvopt import SolverError, __version__
-from htvopt.cli import (
-    check,
-    demo,
-    export,
-    fit,
-    messages,
-    pieces,
-    plot,
-    predict,
-    raster,
-    signals,
-    values,
-)
+from htvopt.cli import messages, signals, values
+from htvopt.cli.commands import check, demo, export, fit, pieces, plot, predict, raster
 
 _COMMANDS = {
     "fit": fit,

@@ -66,7 +66,8 @@ def test_an_interrupted_write_leaves_nothing_behind(htvopt, model, monkeypatch):
 def test_ctrl_c_ends_compiled_code_quietly():
     script = """
 import signal
-from htvopt.cli import demo, main
+from htvopt.cli.commands import demo
+from htvopt.cli import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
 demo.run = lambda _: print("busy", flush=True) or sum(range(10**14))
 main(["demo"])
@@ -88,3 +89,11 @@ def test_a_closed_pipe_ends_quietly(model, survey):
         assert process.stdout.readline() == "east,north,prediction,inside_hull\n"
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == ("", 141)
+
+
+def test_predict_imports_no_solver_and_no_compiler(model):
+    process = start("-X", "importtime", "-m", "htvopt", "predict", "model.npz", "survey.csv")
+    out, imports = process.communicate()
+    assert (process.returncode, len(out.splitlines())) == (0, 41)
+    heavy = ("htvopt.solvers", "cvxpy", "sklearn", "matplotlib", "numba", "pandas", "shapely")
+    assert [name for name in heavy if f" {name}" in imports] == []

@@ -4,15 +4,15 @@ import os
 import re
 from pathlib import Path
 
-from htvopt.io.tables.delimited import DelimitedFile
+from htvopt.io.tables.formats.delimited import DelimitedFile
+from htvopt.io.tables.formats.parquet import PARQUET_SIGNATURE, Parquet
+from htvopt.io.tables.formats.raster import Raster, raster_driver
+from htvopt.io.tables.formats.unpacking import Content, unpack
+from htvopt.io.tables.formats.workbook import WORKBOOK_SIGNATURES, Sheet
+from htvopt.io.tables.layout.rows import Rows
 from htvopt.io.tables.options import TableError, TableOptions
-from htvopt.io.tables.parquet import PARQUET_SIGNATURE, Parquet
-from htvopt.io.tables.raster import Raster, raster_driver
-from htvopt.io.tables.rows import Rows
 from htvopt.io.tables.source import Source
 from htvopt.io.tables.table import Table
-from htvopt.io.tables.unpacking import Content, unpack
-from htvopt.io.tables.workbook import WORKBOOK_SIGNATURES, Sheet
 
 _MARKUP = {
     "JSON": (rb'\s*(\{\s*"|\[\s*[\[{])', (b"}", b"]")),

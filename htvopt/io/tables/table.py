@@ -9,11 +9,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from htvopt.io.tables.date_columns import DateColumn, are_dates_in_digits
-from htvopt.io.tables.dates import read_duration
-from htvopt.io.tables.missing import Markers
-from htvopt.io.tables.names import find_name
-from htvopt.io.tables.numbers import (
+from htvopt.io.tables.cells.date_columns import DateColumn, are_dates_in_digits
+from htvopt.io.tables.cells.dates import read_duration
+from htvopt.io.tables.cells.missing import Markers
+from htvopt.io.tables.cells.numbers import (
     OTHER_MARK,
     Kind,
     count_kinds,
@@ -24,6 +23,7 @@ from htvopt.io.tables.numbers import (
     kind_of,
     settle_format,
 )
+from htvopt.io.tables.names import find_name
 from htvopt.io.tables.options import TableError, TableOptions
 from htvopt.io.tables.source import Batch, Cells, Source
 

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from htvopt.io.tables.numbers import POINT
+from htvopt.io.tables.cells.numbers import POINT
 from htvopt.io.tables.table import Chunk, Table
 
 _FORMULA_START = re.compile(r"[\t\r]|\s*[=+@-]")

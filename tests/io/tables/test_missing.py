@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from htvopt.io.tables.missing import suspected_markers
+from htvopt.io.tables.cells.missing import suspected_markers
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ GDAL takes a word for 0 and ignores surplus values, and it knows no byte-order m
 import io
 import re
 
-from htvopt.io.tables.encoding import evident_encoding
+from htvopt.io.tables.formats.encoding import evident_encoding
+from htvopt.io.tables.formats.unpacking import Content
 from htvopt.io.tables.options import TableError
-from htvopt.io.tables.unpacking import Content
 
 _ESRI_KEY = r"ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value"
 _DRIVERS = {

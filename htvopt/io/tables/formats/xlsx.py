@@ -6,8 +6,8 @@ import zipfile
 from functools import reduce
 from xml.etree import ElementTree
 
+from htvopt.io.tables.formats.unpacking import ZIP_SIGNATURE, Content
 from htvopt.io.tables.options import TableError
-from htvopt.io.tables.unpacking import ZIP_SIGNATURE, Content
 
 _FILLED_CELL = re.compile(
     r"""<(?:\w+:)?c (?=[^>]*?\br=["']([A-Z]{1,3})([0-9]+))([^>]*)(?<!/)>(.+?)</(?:\w+:)?c>""", re.S

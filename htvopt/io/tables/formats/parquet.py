@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from htvopt.io.tables.dates import spell_duration
+from htvopt.io.tables.cells.dates import spell_duration
+from htvopt.io.tables.formats.unpacking import Content
 from htvopt.io.tables.options import TableError
 from htvopt.io.tables.source import Batch, Cells, Source, Spelling, import_extra
-from htvopt.io.tables.unpacking import Content
 
 PARQUET_SIGNATURE = b"PAR1\x15"  # with the first byte of a page, since PAR1 could name a column
 

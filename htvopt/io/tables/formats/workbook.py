@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
 
-from htvopt.io.tables.body import SAMPLE_ROWS, Row
-from htvopt.io.tables.dates import spell_duration
+from htvopt.io.tables.cells.dates import spell_duration
+from htvopt.io.tables.cells.numbers import Kind, is_number, kind_of
+from htvopt.io.tables.formats.unpacking import ZIP_SIGNATURE, Content, check_size
+from htvopt.io.tables.formats.xlsx import check_span, scan_sheet
+from htvopt.io.tables.layout.body import SAMPLE_ROWS, Row
 from htvopt.io.tables.names import find_name
-from htvopt.io.tables.numbers import Kind, is_number, kind_of
 from htvopt.io.tables.options import MAX_BYTES, TableError, TableOptions
 from htvopt.io.tables.source import Spelling
-from htvopt.io.tables.unpacking import ZIP_SIGNATURE, Content, check_size
-from htvopt.io.tables.xlsx import check_span, scan_sheet
 
 WORKBOOK_SIGNATURES = (ZIP_SIGNATURE, b"\xd0\xcf\x11\xe0")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import htvopt as ho
 from htvopt.cli import inputs
-from htvopt.cli.training import Training
+from htvopt.cli.fitting.training import Training
 from htvopt.estimators.settings import as_loss
 from htvopt.geometry import as_domain
 

@@ -8,12 +8,12 @@ from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from itertools import islice
 
-from htvopt.io.tables.body import SAMPLE_ROWS, Row, is_comment
-from htvopt.io.tables.encoding import detect_encoding
-from htvopt.io.tables.numbers import Kind, is_number, is_value, kind_of
+from htvopt.io.tables.cells.numbers import Kind, is_number, is_value, kind_of
+from htvopt.io.tables.formats.encoding import detect_encoding
+from htvopt.io.tables.formats.unpacking import Content
+from htvopt.io.tables.layout.body import SAMPLE_ROWS, Row, is_comment
 from htvopt.io.tables.options import TableError, TableOptions
 from htvopt.io.tables.source import Spelling
-from htvopt.io.tables.unpacking import Content
 
 _DELIMITERS = "\t;|, "  # from the least to the most likely to stand inside a cell
 _DIGIT = re.compile("[0-9]")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from functools import lru_cache
 
-from htvopt.io.tables.dates import is_clock, is_date
+from htvopt.io.tables.cells.dates import is_clock, is_date
 from htvopt.io.tables.options import TableOptions
 
 MISSING = frozenset(

@@ -25,8 +25,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from htvopt.cli.estimator import Recipe
-    from htvopt.cli.training import read_training
+    from htvopt.cli.fitting.recipe import Recipe
+    from htvopt.cli.fitting.training import read_training
     from htvopt.estimators import HTVRegressor
     from htvopt.problem import crosscheck
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from htvopt._arrays import Floats, Indices
-from htvopt.cli import blunders, features, inputs, messages
+from htvopt.cli import features, inputs, messages
+from htvopt.cli.fitting import blunders
 from htvopt.io.tables import Chunk, Meaning, Table
 from htvopt.io.tables.totals import has_total_label, summed_columns
 from htvopt.storage import Origin

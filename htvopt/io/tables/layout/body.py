@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from statistics import mode
 
-from htvopt.io.tables.numbers import (
+from htvopt.io.tables.cells.numbers import (
     NO_NUMBERS,
     Kind,
     is_mostly,

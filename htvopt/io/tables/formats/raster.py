@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from htvopt.io.tables.formats.text_grids import plain_copy, text_grid_driver
+from htvopt.io.tables.formats.unpacking import Content, check_size
 from htvopt.io.tables.options import TableError, TableOptions
 from htvopt.io.tables.source import Batch, Source, Spelling, import_extra
-from htvopt.io.tables.text_grids import plain_copy, text_grid_driver
-from htvopt.io.tables.unpacking import Content, check_size
 
 # GDAL is told the driver, since some of the others would follow links out of the file.
 _DRIVERS = {

@@ -5,7 +5,7 @@ They only settle which row names the columns. No number is read differently beca
 
 import re
 
-from htvopt.io.tables.numbers import is_number
+from htvopt.io.tables.cells.numbers import is_number
 
 _NAME = re.compile(
     r"([a-z]\d*|id|no|point|site|station|name|east(ing)?|north(ing)?|lon(g|gitude)?|lat(itude)?"

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from htvopt.io.tables.body import SAMPLE_ROWS, Row, extent, is_comment, starts_survey_line
-from htvopt.io.tables.delimited import DelimitedFile
-from htvopt.io.tables.layout import Layout
-from htvopt.io.tables.missing import Markers
-from htvopt.io.tables.numbers import Kind, is_number, is_value, kind_of
+from htvopt.io.tables.cells.missing import Markers
+from htvopt.io.tables.cells.numbers import Kind, is_number, is_value, kind_of
+from htvopt.io.tables.formats.delimited import DelimitedFile
+from htvopt.io.tables.formats.workbook import Sheet
+from htvopt.io.tables.layout.body import SAMPLE_ROWS, Row, extent, is_comment, starts_survey_line
+from htvopt.io.tables.layout.header import Layout
 from htvopt.io.tables.options import TableError, TableOptions
 from htvopt.io.tables.source import Batch, Cells, Source, Spelling
-from htvopt.io.tables.workbook import Sheet
 
 _COMMENT_STARTS = frozenset("#%/!>")
 

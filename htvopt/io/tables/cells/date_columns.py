@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import date, timedelta
 
-from htvopt.io.tables.dates import DAY, FIRST_SHORT_YEAR, midnight, read_moment
+from htvopt.io.tables.cells.dates import DAY, FIRST_SHORT_YEAR, midnight, read_moment
 from htvopt.io.tables.options import DATE_ORDERS
 
 _DATE_NAME = re.compile(r"date|datum|fecha|time|zeit|day|month|period|yy|ymd", re.IGNORECASE)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from htvopt._arrays import Floats
-from htvopt.cli.demo_scenes import Fit, Scene
+from htvopt.cli.demo.scenes import Fit, Scene
 from htvopt.plot.colours import INK
 
 _PALETTES = (

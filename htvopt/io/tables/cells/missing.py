@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from htvopt.io.tables.numbers import POINT, NumberFormat, is_number
+from htvopt.io.tables.cells.numbers import POINT, NumberFormat, is_number
 from htvopt.io.tables.source import Cells
 
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(1, 10) for part in range(5)]

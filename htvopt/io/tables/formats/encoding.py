@@ -5,8 +5,8 @@ import io
 import re
 from itertools import islice
 
+from htvopt.io.tables.formats.unpacking import Content
 from htvopt.io.tables.options import TableError
-from htvopt.io.tables.unpacking import Content
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from htvopt.cli import outputs
-from htvopt.cli.plot import PICTURE_FORMATS
+from htvopt.cli.commands.plot import PICTURE_FORMATS
 
 SUMMARY = "find the planes in noisy points of a roof and of real terrain, and draw them"
 EXAMPLES = """\
@@ -29,12 +29,12 @@ def run(arguments: Namespace) -> int:
     file_format = outputs.format_of(arguments.output, PICTURE_FORMATS)
 
     import htvopt as ho
-    from htvopt.cli import demo_scenes
-    from htvopt.cli.demo_picture import draw
+    from htvopt.cli.demo import scenes
+    from htvopt.cli.demo.picture import draw
 
     progress = not arguments.quiet
     rows = []
-    for scene in (demo_scenes.roof(), demo_scenes.terrain()):
+    for scene in (scenes.roof(), scenes.terrain()):
         print(f"{scene.title}: {scene.caption}", flush=True)
         models = {
             "HTV on a fixed mesh": ho.HTVRegressorCV(metric="standard", progress=progress),

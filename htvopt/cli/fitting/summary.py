@@ -8,7 +8,7 @@ import numpy as np
 
 from htvopt._arrays import Floats
 from htvopt.cli import messages
-from htvopt.cli.training import Training
+from htvopt.cli.fitting.training import Training
 from htvopt.estimators.settings import as_loss
 from htvopt.function import CPWL
 from htvopt.prediction.predictor import Predictor

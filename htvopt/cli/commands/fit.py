@@ -62,9 +62,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     outputs.check_output(arguments.output, arguments.data)
 
-    from htvopt.cli import summary
-    from htvopt.cli.estimator import Recipe
-    from htvopt.cli.training import read_training
+    from htvopt.cli.fitting import summary
+    from htvopt.cli.fitting.recipe import Recipe
+    from htvopt.cli.fitting.training import read_training
     from htvopt.storage import is_model_file, write_model
 
     outputs.check_replaceable(arguments.output, "a model", is_model_file)

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from htvopt.io.tables import vocabulary
-from htvopt.io.tables.body import (
+from htvopt.io.tables.cells.numbers import is_number
+from htvopt.io.tables.layout import vocabulary
+from htvopt.io.tables.layout.body import (
     COMMENT_MARK,
     Row,
     extent,
@@ -12,7 +13,6 @@ from htvopt.io.tables.body import (
     is_comment,
     starts_survey_line,
 )
-from htvopt.io.tables.numbers import is_number
 from htvopt.io.tables.options import TableError
 
 _LONGEST_QUOTE = 60

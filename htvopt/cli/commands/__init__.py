@@ -1,0 +1,1 @@
+"""One module for each command: its summary, examples and flags, and `run`."""

@@ -1,0 +1,1 @@
+"""The data and the picture of `htvopt demo`."""

@@ -1,0 +1,1 @@
+"""From bytes to rows or columns: archives, encodings and each file format."""

@@ -1,0 +1,1 @@
+"""Which rows of a text file or a sheet are titles, names, units and data."""
