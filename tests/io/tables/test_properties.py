@@ -101,6 +101,8 @@ class Drawn:
             return frame.to_parquet()
         if kind == "xlwt":
             return _old_excel(frame)
+        if kind == "zipfile":
+            return _open_document(frame)
         frame.to_excel(buffer := io.BytesIO(), index=False, engine=kind)
         return buffer.getvalue()
 
@@ -114,6 +116,29 @@ class Drawn:
             assert_array_equal(values[:, 0].astype("datetime64[us]"), self.days)
         if (named or table.has_header) and list(table.names[: len(self.names)]) != self.names:
             assert "is taken for the column names. If it is a title" in " ".join(table.notes)
+
+
+def _open_document(frame):
+    """An .ods file by hand, since odfpy has no wheel."""
+
+    def cell(value):
+        if value != value:
+            return "<table:table-cell/>"
+        if isinstance(value, str):
+            typed = f'"string" office:string-value="{value}"'
+        elif isinstance(value, float):
+            typed = f'"float" office:value="{value!r}"'
+        else:
+            typed = f'"date" office:date-value="{value.isoformat()}"'
+        return f"<table:table-cell office:value-type={typed}></table:table-cell>"
+
+    rows = [frame.columns, *frame.itertuples(index=False)]
+    body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="a">{body}</table:table>')
+    return buffer.getvalue()
 
 
 def _old_excel(frame):
@@ -143,7 +168,7 @@ def test_text_reads_back_the_same_or_names_a_flag(read):
     assert len(refusals) < 0.08 * TABLES, refusals
 
 
-@pytest.mark.parametrize("writer", ["openpyxl", "odf", "xlwt", "pyarrow"])
+@pytest.mark.parametrize("writer", ["openpyxl", "zipfile", "xlwt", "pyarrow"])
 def test_binary_formats_read_back_the_same(read, writer):
     pytest.importorskip(writer)
     for seed in range(TABLES // 50):

@@ -291,3 +291,7 @@ def test_column_lookup(read):
     for unknown in ("depth", "0", 5):
         with pytest.raises(TableError, match=r"no column .* 2 'Ab', 3 'aB', 4 '1'"):
             table.column(unknown)
+
+
+def test_short_names_in_capitals_need_no_note(read):
+    assert read("AT,IN,BY\n1,2,3\n4,5,6\n").notes == []

@@ -14,7 +14,7 @@ _NAME = re.compile(
     re.IGNORECASE,
 )
 _REMARK = re.compile(r"note|comment|remark|desc|code|label|flag", re.IGNORECASE)
-_PROSE = re.compile(r"of|in|at|the|from|for|by|and|with|.*(://.*|:)", re.IGNORECASE)
+_PROSE = re.compile(r"of|in|at|[Tt]he|from|for|by|and|with|.*(://.*|:)")  # AT may be a name
 _BRACKETED = re.compile(r"[(\[{<].*[)\]}>]")
 _UNIT = re.compile(
     r"(?:[kcmµμunhdMG]?(?:m|g|s|l|L|Pa|W|V|A|Hz|S|J|N|bar|mol|Gal|T)|[CKFh%‰°-]|°\s?[CFNEW]"
