@@ -83,7 +83,7 @@ class Auto(Engine):
             # Counting what was spent bounds the regret if the forecast keeps falling short.
             cost = (foreseen + count / 2) / decades
             # The cheap test comes first, since the exact one has to set the finisher up.
-            if count >= 40 and cost > _LEAST_COST and cost > self._finisher_cost(fista):
+            if count > 0 and cost > _LEAST_COST and cost > self._finisher_cost(fista):
                 return True
         return False
 
@@ -94,8 +94,7 @@ class Auto(Engine):
             return math.inf
         if not isinstance(finisher, InteriorPoint):
             return 20 * _LEAST_COST
-        # An iteration of FISTA makes two passes over L.
-        return _STEPS_PER_DECADE * finisher.iteration_cost / (2 * fista.iteration_cost)
+        return _STEPS_PER_DECADE * finisher.iteration_cost / fista.iteration_cost
 
 
 def _has_dense_row(model: Model) -> bool:

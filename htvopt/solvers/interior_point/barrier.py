@@ -1,4 +1,4 @@
-"""The row-by-row arithmetic of an interior-point iteration, as vectorised compiled loops.
+"""The row-by-row arithmetic of an interior-point iteration, in as few passes over memory as can be.
 
 Each row has its multiplier u, the slacks u - lower and upper - u, and their own multipliers z.
 Arrays of shape (2, rows) hold the lower side and the upper side. A side without a bound has slack
@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from htvopt._arrays import Floats
-from htvopt._jit import jit
+from htvopt.solvers.linear.rowwise import from_bits, larger, rowwise, span
 
-_vectorised = jit(error_model="numpy", fastmath=True)
+_LONGEST = 1e9  # stands for a step that nothing blocks
+_BAND = 10.0  # Gondzio's: products within this factor of the target are left alone
+_OVERSHOOT = 1.5  # of his correction, since only part of the step is taken; it saves 3% of steps
 
 
 class Iterate(NamedTuple):
@@ -27,6 +29,13 @@ class Iterate(NamedTuple):
         return float(np.einsum("ij,ij->", self.slack, self.z))
 
 
+class Aim(NamedTuple):
+    """For a wanted change in the products slack * z: du if c stood still, and dz if u did."""
+
+    u: Floats
+    z: Floats
+
+
 class Step(NamedTuple):
     """A direction, and how far (c, z) and (u, slack) can go along it before leaving the cone."""
 
@@ -37,98 +46,193 @@ class Step(NamedTuple):
     dual: float
 
 
-@_vectorised
-def linearise(
-    x: Iterate, Ac: Floats, b: Floats, curvature: Floats, damping: Floats, live: Floats
-) -> tuple[Floats, Floats]:
-    """The residual of `A c - b - curvature u = z_upper - z_lower`, and the rows' weights D."""
-    u, slack, z = x.u, x.slack, x.z
-    residual, D = np.empty(len(u)), np.empty(len(u))
-    for i in range(len(u)):
-        residual[i] = Ac[i] - b[i] - curvature[i] * u[i] - z[1, i] + z[0, i]
-    for i in range(len(u)):
-        D[i] = live[i] / (curvature[i] + damping[i] + z[0, i] / slack[0, i] + z[1, i] / slack[1, i])
-    return residual, D
+class Linearisation:
+    """Newton's equations at x for `A c - b - softness u = z_upper - z_lower`, with dz eliminated.
+
+    What remains is du = aim.u + D A dc.
+    """
+
+    def __init__(
+        self,
+        x: Iterate,
+        errors: Floats,
+        softness: Floats,
+        damping: Floats,
+        live: Floats,
+        present: Floats,
+    ) -> None:
+        """`errors` are A c - b."""
+        self._x, self._sides, self._rows = x, (x.slack, x.z, present), len(x.u)
+        self._residual, self.D, self.predictor = (
+            np.empty(len(x.u)),
+            np.empty(len(x.u)),
+            self._blank(),
+        )
+        rows = x.u, errors, softness, damping, live
+        _linearise(self._rows, x.slack, x.z, *rows, self._residual, self.D, *self.predictor)
+
+    def corrector(self, predicted: Step, target: float) -> Aim:
+        """Mehrotra's: aim every product at the target, less what the predictor left out."""
+        aim, known = self._blank(), (self._residual, self.D, predicted.u, predicted.z)
+        _correct(self._rows, *self._sides, *known, target, *aim)
+        return aim
+
+    def recentring(self, step: Step, primal: float, dual: float, target: float) -> Aim:
+        """Gondzio's: pull back the products that would stray furthest at these lengths."""
+        aim, known = self._blank(), (self._residual, self.D, step.u, step.z)
+        _recentre(self._rows, *self._sides, *known, primal, dual, target, *aim)
+        return aim
+
+    def complete(self, aim: Aim, dc: Floats, du: Floats) -> Step:
+        """The step with this dc and du. It uses the aim up."""
+        falls = _complete(self._rows, *self._sides, du, aim.z)
+        primal, dual = (
+            1 / max(from_bits(max(each)), 1 / _LONGEST) for each in zip(*falls, strict=True)
+        )
+        return Step(dc, du, aim.z, primal, dual)
+
+    def reachable(self, predicted: Step, total: float) -> float:
+        """What the predictor's longest step leaves of the products' `total`."""
+        primal, dual = min(predicted.primal, 1.0), min(predicted.dual, 1.0)
+        z_ds, dz_ds = (np.einsum("i,i", z[0] - z[1], predicted.u) for z in (self._x.z, predicted.z))
+        # The predictor has z ds + slack dz = -slack z.
+        return max((1 - primal) * total + (dual - primal) * z_ds + primal * dual * dz_ds, 0.0)
+
+    def advance(self, step: Step, primal: float, dual: float) -> Iterate:
+        x = self._x
+        move = primal * step.c + x.fine
+        c = x.c + move
+        fine = move - (c - x.c)  # what the sum has lost (Dekker, 1971)
+        u, slack, z = np.empty_like(x.u), np.empty_like(x.slack), np.empty_like(x.z)
+        _advance(self._rows, *self._sides, x.u, step.u, step.z, primal, dual, u, slack, z)
+        return Iterate(c, u, slack, z, fine)
+
+    def _blank(self) -> Aim:
+        return Aim(np.empty(self._rows), np.empty((2, self._rows)))
 
 
-@_vectorised
-def right_side(x: Iterate, residual: Floats, D: Floats, change: Floats) -> Floats:
-    """The change in u if c stood still, when each product slack * z is to change by `change`."""
-    slack = x.slack
-    du = np.empty(len(D))
-    for i in range(len(D)):
-        du[i] = D[i] * (residual[i] + change[0, i] / slack[0, i] - change[1, i] / slack[1, i])
-    return du
+@rowwise
+def _linearise(
+    begin: int,
+    end: int,
+    slack: Floats,
+    z: Floats,
+    u: Floats,
+    errors: Floats,
+    softness: Floats,
+    damping: Floats,
+    live: Floats,
+    residual: Floats,
+    D: Floats,
+    du: Floats,
+    dz: Floats,
+) -> None:
+    for i in span(begin, end):
+        D[i] = live[i] / (softness[i] + damping[i] + z[0, i] / slack[0, i] + z[1, i] / slack[1, i])
+    for i in span(begin, end):
+        free = errors[i] - softness[i] * u[i]
+        residual[i], du[i] = free - z[1, i] + z[0, i], D[i] * free
+    for i in span(begin, end):
+        dz[0, i], dz[1, i] = -z[0, i], -z[1, i]
 
 
-@_vectorised
-def complete(
-    x: Iterate, du: Floats, change: Floats, present: Floats
-) -> tuple[Floats, float, float]:
-    """The dz that goes with du, and the longest primal and dual steps."""
-    dz = np.empty(x.z.shape)
-    primal, dual = np.empty(x.z.shape), np.empty(x.z.shape)  # a running maximum would not vectorise
+@rowwise
+def _correct(
+    begin: int,
+    end: int,
+    slack: Floats,
+    z: Floats,
+    present: Floats,
+    residual: Floats,
+    D: Floats,
+    du: Floats,
+    dz: Floats,
+    target: float,
+    new_du: Floats,
+    new_dz: Floats,
+) -> None:
     for side in range(2):
         sign = 1.0 - 2.0 * side
-        slack, z, on, wanted, out = x.slack[side], x.z[side], present[side], change[side], dz[side]
-        for i in range(len(du)):
-            growth = sign * on[i] * du[i] / slack[i]
-            out[i] = wanted[i] / slack[i] - z[i] * growth
-            dual[side, i] = -growth
-            primal[side, i] = -out[i] / (z[i] if on[i] > 0.0 else 1.0)
-    return dz, 1 / _largest(primal), 1 / _largest(dual)
+        for i in span(begin, end):
+            wanted = target * present[side, i] - sign * du[i] * dz[side, i]
+            new_dz[side, i] = wanted / slack[side, i] - z[side, i]
+    for i in span(begin, end):
+        new_du[i] = D[i] * (residual[i] + new_dz[0, i] - new_dz[1, i])
 
 
-@_vectorised
-def _largest(values: Floats) -> float:
-    """At least 1e-9. Positive floats order like their bits, and integer maxima do vectorise."""
-    best = np.array([1e-9]).view(np.int64)
-    bits, top = values.reshape(-1).view(np.int64), best[0]
-    for i in range(len(bits)):
-        top = max(top, bits[i])
-    best[0] = top
-    return best.view(np.float64)[0]
+@rowwise
+def _recentre(
+    begin: int,
+    end: int,
+    slack: Floats,
+    z: Floats,
+    present: Floats,
+    residual: Floats,
+    D: Floats,
+    du: Floats,
+    dz: Floats,
+    primal: float,
+    dual: float,
+    target: float,
+    new_du: Floats,
+    new_dz: Floats,
+) -> None:
+    low, high = target / _BAND, target * _BAND
+    for side in range(2):
+        sign = 1.0 - 2.0 * side
+        for i in span(begin, end):
+            ds = sign * du[i]
+            product = (slack[side, i] + dual * ds) * (z[side, i] + primal * dz[side, i])
+            pull = np.fmax(np.fmin(np.fmax(product, low), high) - product, -high)
+            wanted = z[side, i] * ds + _OVERSHOOT * present[side, i] * pull
+            new_dz[side, i] = dz[side, i] + wanted / slack[side, i]
+    for i in span(begin, end):
+        new_du[i] = D[i] * (residual[i] + new_dz[0, i] - new_dz[1, i])
 
 
-@_vectorised
-def products_after(x: Iterate, step: Step, primal: float, dual: float) -> Floats:
-    """slack * z after steps of the given lengths."""
-    products = np.empty(x.z.shape)
+@rowwise
+def _complete(
+    begin: int,
+    end: int,
+    slack: Floats,
+    z: Floats,
+    present: Floats,
+    du: Floats,
+    dz: Floats,
+) -> tuple[int, int]:
+    """Also finds the fastest relative fall of a z and of a slack, as bits."""
+    primal = dual = 0
+    for side in range(2):
+        sign = 2.0 * side - 1.0
+        for i in span(begin, end):
+            fall = sign * present[side, i] * du[i] / slack[side, i]
+            change = dz[side, i] + z[side, i] * fall
+            dz[side, i] = change
+            primal = larger(primal, -change / (z[side, i] + (1.0 - present[side, i])))
+            dual = larger(dual, fall)
+    return primal, dual
+
+
+@rowwise
+def _advance(
+    begin: int,
+    end: int,
+    slack: Floats,
+    z: Floats,
+    present: Floats,
+    u: Floats,
+    du: Floats,
+    dz: Floats,
+    primal: float,
+    dual: float,
+    new_u: Floats,
+    new_slack: Floats,
+    new_z: Floats,
+) -> None:
     for side in range(2):
         length = (1.0 - 2.0 * side) * dual
-        slack, z, du, dz, out = x.slack[side], x.z[side], step.u, step.z[side], products[side]
-        for i in range(len(du)):
-            out[i] = (slack[i] + length * du[i]) * (z[i] + primal * dz[i])
-    return products
-
-
-@_vectorised
-def recentred(change: Floats, products: Floats, target: float, present: Floats) -> Floats:
-    """Gondzio's correction: pull the products that stray furthest back towards the target."""
-    out = np.empty(change.shape)
-    for side in range(2):
-        for i in range(change.shape[1]):
-            product = products[side, i]
-            pull = np.fmin(np.fmax(product, target / 10), 10 * target) - product
-            out[side, i] = change[side, i] + present[side, i] * np.fmax(pull, -10 * target)
-    return out
-
-
-def advance(x: Iterate, step: Step, primal: float, dual: float, present: Floats) -> Iterate:
-    move = primal * step.c + x.fine
-    c = x.c + move
-    fine = move - (c - x.c)  # what the sum has lost (Dekker, 1971)
-    return Iterate(c, x.u + dual * step.u, *_advance_sides(x, step, primal, dual, present), fine)
-
-
-@_vectorised
-def _advance_sides(
-    x: Iterate, step: Step, primal: float, dual: float, present: Floats
-) -> tuple[Floats, Floats]:
-    slack, z = np.empty(x.z.shape), np.empty(x.z.shape)
-    for side in range(2):
-        length = (1.0 - 2.0 * side) * dual
-        for i in range(len(x.u)):
-            slack[side, i] = x.slack[side, i] + length * present[side, i] * step.u[i]
-            z[side, i] = x.z[side, i] + primal * step.z[side, i]
-    return slack, z
+        for i in span(begin, end):
+            new_slack[side, i] = slack[side, i] + length * present[side, i] * du[i]
+            new_z[side, i] = z[side, i] + primal * dz[side, i]
+    for i in span(begin, end):
+        new_u[i] = u[i] + dual * du[i]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from htvopt._arrays import Floats
+from htvopt.solvers.linear.products import Products
 from htvopt.terms.misfits import SmoothMisfit
 from htvopt.terms.model import Model
 
@@ -29,6 +30,7 @@ class Stack:
             ends.append(end)
         self.A = sparse.vstack(matrices, format="csr")
         self.A.sort_indices()
+        self.products = Products(self.A)
         self.b, self.lower, self.upper, self.softness = np.hstack(fields)
         self.norms = self.gather([term.rows.norms for term in terms])
         self.creases = slice(0, ends[1])
@@ -53,10 +55,3 @@ class Stack:
         for k, rows, place in self._parts:
             duals[k][rows] += u[place]
         return tuple(duals)
-
-    def linearise(self, values: Floats) -> None:
-        """Replace each smooth loss by the parabola that matches it at these values of A c."""
-        for term, place in self.smooth:
-            p = values[place]
-            self.softness[place] = term.softness(p)
-            self.b[place] = p - self.softness[place] * term.slope(p)

@@ -26,13 +26,14 @@ class Scales(NamedTuple):
 
     of_losses: Floats
     stiffness: float
+    unit: float  # of c
 
     @classmethod
     def of(cls, model: Model, stack: Stack) -> "Scales":
         width, norms = (stack.upper - stack.lower)[stack.losses], stack.norms[stack.losses]
         with np.errstate(divide="ignore"):
             weights = 1 / (stack.softness[stack.losses] + _RESIDUAL * model.unit * norms / width)
-        return cls(weights, float(np.sum(weights * norms**2)) / model.n or 1.0)
+        return cls(weights, float(np.sum(weights * norms**2)) / model.n or 1.0, model.unit)
 
 
 def cold_start(
@@ -61,11 +62,11 @@ def cold_start(
     c, misfit = np.zeros(model.n), -stack.b
     for _ in range(2):  # the second pass refines, so that exact fits end here
         c += newton.step(np.zeros(len(D)), D * misfit)[0]
-        misfit = stack.A @ c - stack.b
+        misfit = stack.products.times(c) - stack.b
     u = D * misfit
     if stack.smooth:
         c *= _moderate(stack, misfit + stack.b)
-        misfit = stack.A @ c - stack.b
+        misfit = stack.products.times(c) - stack.b
 
     costs = radius * np.abs(misfit)
     costs[stack.losses] = scales.of_losses * misfit[stack.losses] ** 2 / 2

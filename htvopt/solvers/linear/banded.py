@@ -1,5 +1,6 @@
 """LAPACK's banded Cholesky factorisation of A' D A, for small problems: it needs no compiling."""
 
+from contextlib import nullcontext
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from htvopt.solvers.linear import threads
 # Up to these it takes about 0.1 ms, which is little beside the rest of an iteration.
 _MOST_PAIRS = 50_000  # of entries that share a row of A
 _MOST_FLOPS = 2e6
+_UNBLOCKED = 64  # the band up to which LAPACK calls nothing that BLAS would start threads for
 _FLOPS_PER_COST = 8  # that it does in the time of one product with an entry of a sparse matrix
 
 
@@ -52,7 +54,7 @@ class Banded:
         band = (self._assembly @ D).reshape(len(self._order), -1).T
         # A vertex that no row touches has a zero right-hand side too, and so stays where it is.
         band[0] = np.where(band[0] > 0, band[0] * (1 + shift), 1.0)
-        with threads.serial_blas():
+        with threads.serial_blas() if len(band) > _UNBLOCKED else nullcontext():
             self._F, status = dpbtrf(band, lower=True, overwrite_ab=True)
         return status == 0 and bool(np.isfinite(self._F[0]).all())
 

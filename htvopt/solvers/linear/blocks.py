@@ -8,13 +8,12 @@ from scipy import sparse
 
 from htvopt._arrays import Floats, Sparse
 from htvopt.solvers.linear.blas import multiply_blocks
-from htvopt.solvers.linear.kernels import Counts, Csr, inner_kernel, lean_kernel, unsigned
+from htvopt.solvers.linear.kernels import ONE, Counts, Csr, inner_kernel, lean_kernel, unsigned
 from htvopt.solvers.linear.panels import WIDEST, Panels, Updates
 
 _TALLEST = 256  # rows of a product that are formed at once, so that it stays in the cache
 _STRIP = 8  # columns of a panel that plain loops factor, between two calls to BLAS
 _LENGTHS = 8  # that a column's visits are sorted by, so that the processor foresees each loop's end
-_ONE = np.uint32(1)  # keeps an index unsigned, which spares a test for negative values
 
 
 class Visits(NamedTuple):
@@ -103,12 +102,12 @@ def _assemble(
         block[i] = 0.0
     for k in range(width):
         column = block[k * len(own) :]
-        for q in range(visits.starts[own[k]], visits.starts[own[k] + _ONE]):
+        for q in range(visits.starts[own[k]], visits.starts[own[k] + ONE]):
             row, p = visits.rows[q], visits.slots[q]
-            scale, end = D[row] * entries[p], starts[row + _ONE]
+            scale, end = D[row] * entries[p], starts[row + ONE]
             while p < end:
                 column[place[columns[p]]] += scale * entries[p]
-                p += _ONE
+                p += ONE
         # A vertex that no row touches has a zero right-hand side too, and so stays where it is.
         column[k] = column[k] * (1 + shift) if column[k] > 0 else 1.0
 
@@ -180,14 +179,14 @@ def substitute(
             for k in range(width):
                 column = offset + k * height
                 t[k] = value = t[k] / F[column + k]
-                for i in range(k + _ONE, height):
+                for i in range(k + ONE, height):
                     t[i] -= value * F[column + i]
             for i in range(height):
                 x[own[i]] = t[i]
         else:
             for back in range(width):
-                k = width - _ONE - back
+                k = width - ONE - back
                 column, value = offset + k * height, t[k]
-                for i in range(k + _ONE, height):
+                for i in range(k + ONE, height):
                     value -= t[i] * F[column + i]
                 t[k] = x[own[k]] = value / F[column + k]

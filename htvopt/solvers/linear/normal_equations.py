@@ -7,6 +7,7 @@ from numpy.linalg import LinAlgError
 
 from htvopt._arrays import Floats, Sparse
 from htvopt.solvers.linear.banded import Banded
+from htvopt.solvers.linear.products import Products
 
 # The diagonal grows by this share, and by more each time that rounding makes a pivot negative.
 _SHIFTS = (4e-16, 1e-14, 1e-12, 1e-10, 1e-8, 1e-5)
@@ -23,9 +24,9 @@ class Cholesky(Protocol):
 class NormalEquations:
     """`cost` is that of one factorisation, in products with an entry of a sparse matrix."""
 
-    def __init__(self, A: Sparse) -> None:
-        """Raises MemoryError if the factor cannot fit."""
-        self._A, self._transposed = A, A.T
+    def __init__(self, A: Sparse, products: Products | None = None) -> None:
+        """Takes A's `products`, if they exist already. Raises MemoryError if it cannot fit."""
+        self._products = products or Products(A)
         self._cholesky = _analyse(A)
         self.cost = self._cholesky.cost + float(np.sum(np.diff(A.indptr) ** 2.0))
         self.reset()
@@ -35,10 +36,10 @@ class NormalEquations:
         self._level = 0
 
     def times(self, x: Floats) -> Floats:
-        return self._A @ x
+        return self._products.times(x)
 
     def transposed_times(self, v: Floats) -> Floats:
-        return self._transposed @ v
+        return self._products.transposed_times(v)
 
     def factor(self, D: Floats) -> None:
         """Factor A' D A with the least shift that works, or raise LinAlgError."""
@@ -54,15 +55,12 @@ class NormalEquations:
 
     def step(self, u: Floats, du0: Floats) -> tuple[Floats, Floats]:
         """dc and du = du0 + D A dc, such that A'(u + du) = 0."""
-        dc = -self.solve(self.transposed_times(u + du0))
-        du = self.times(dc)
-        du *= self._D
-        du += du0
-        return dc, du
+        dc = -self.solve(self._products.transposed_times(u, du0))
+        return dc, self._products.times(dc, self._D, du0)
 
     def balance(self, r: Floats) -> Floats:
         """The du = D A dc with A' du = -r."""
-        return -self._D * self.times(self.solve(r))
+        return self._products.times(-self.solve(r), self._D)
 
 
 def _analyse(A: Sparse) -> Cholesky:

@@ -104,8 +104,9 @@ class _Team:
         return [library.get_num_threads() or 1 for library in self._libraries]
 
     def _write(self, limits: list[int]) -> None:
-        for library, limit in zip(self._libraries, limits, strict=True):
-            library.set_num_threads(limit)
+        for library, limit, own in zip(self._libraries, limits, self._limits, strict=True):
+            if own > 1:
+                library.set_num_threads(limit)
 
 
 @cache

@@ -1,0 +1,105 @@
+"""One step. Its Newton equations reduce to one vertex-sized system A' D A dc = -A' (u + du).
+
+Steps are Mehrotra's predictor-corrector with Gondzio's centrality corrections, and have separate
+lengths for the primal and the dual. mu is the mean of the products slack * z.
+
+References:
+    Mehrotra (1992), On the implementation of a primal-dual interior point method.
+    Gondzio (1996), Multiple centrality corrections in a primal-dual method for linear programming.
+"""
+
+import numpy as np
+
+from htvopt._arrays import EPSILON, Floats
+from htvopt.solvers.interior_point.barrier import Aim, Iterate, Linearisation, Step
+from htvopt.solvers.interior_point.smooth import Parabolas
+from htvopt.solvers.interior_point.stack import Stack
+from htvopt.solvers.interior_point.start import Scales
+from htvopt.solvers.linear.augmented_system import AugmentedSystem
+from htvopt.solvers.linear.normal_equations import NormalEquations
+
+_TO_BOUNDARY = 0.998  # of the longest step
+_LEAST_CENTRING = 1e-6  # Mehrotra's sigma, at least
+_LONG_STEP = 0.9  # which needs no correction
+_HOPED, _WORTHWHILE = 0.5, 0.01  # the gain in length that a correction aims at, and must reach
+# An inaccurate step is taken again with rows that are this much softer, down to this limit.
+_SOFTEN, _SOFTEST = 30, 1e3
+_ACCURATE = 1 / 3  # of the unbalanced force A'u: a step that leaves less is good enough
+_FORCE_ROUNDING = 80 * EPSILON  # of the forces on a vertex
+
+
+class Stepper:
+    """Steps at one lam, by one way of solving Newton's equations.
+
+    No row may be stiffer than `stiffest` times the data, or the factorisation would round the data
+    away. The damping that enforces this is proximal: it shortens steps and leaves the optimum.
+    """
+
+    def __init__(
+        self,
+        stack: Stack,
+        scales: Scales,
+        newton: NormalEquations | AugmentedSystem,
+        stiffest: float,
+        corrections: int,
+    ) -> None:
+        self._stack, self._unit, self._newton = stack, scales.unit, newton
+        self._stiffest, self._corrections = stiffest, corrections
+        self._damping = stack.norms**2 / (scales.stiffness * stiffest)
+        self._live = (stack.lower < stack.upper).astype(float)
+        self._present = np.isfinite([stack.lower, stack.upper]) * self._live
+        self._sides = max(self._present.sum(), 1.0)
+
+    def __call__(self, x: Iterate, values: Floats, total: float) -> Iterate:
+        """The iterate after x, at which A c has these `values` and the products this `total`."""
+        stack = self._stack
+        parabolas = Parabolas(stack, values)
+        errors = values - stack.b
+        while True:
+            here = Linearisation(
+                x, errors, stack.softness, self._damping, self._live, self._present
+            )
+            self._newton.factor(here.D)
+            step = self._solve(x, here, here.predictor)
+            if self._stiffest <= _SOFTEST or self._is_accurate(x, step, total):
+                break
+            self._stiffest, self._damping = self._stiffest / _SOFTEN, self._damping * _SOFTEN
+        if total > 0:
+            sigma = min(here.reachable(step, total) / total, 1.0) ** 3
+            sigma = max(sigma, _LEAST_CENTRING, parabolas.least_centring(x.u, total))
+            step = self._centred(x, here, step, sigma * total / self._sides)
+        primal, dual = min(_TO_BOUNDARY * step.primal, 1.0), min(_TO_BOUNDARY * step.dual, 1.0)
+        return here.advance(step, *parabolas.trusted(step.c, primal, dual, total))
+
+    def balance(self, r: Floats) -> Floats:
+        """A change in the terms' multipliers whose force is -r, from the last factorisation."""
+        return np.concatenate(self._stack.scatter(self._newton.balance(r)))
+
+    def _solve(self, x: Iterate, here: Linearisation, aim: Aim) -> Step:
+        return here.complete(aim, *self._newton.step(x.u, aim.u))
+
+    def _centred(self, x: Iterate, here: Linearisation, predicted: Step, mu: float) -> Step:
+        """From the step that aims at products of 0 to one that keeps them all near mu."""
+        step = self._solve(x, here, here.corrector(predicted, mu))
+        for _ in range(self._corrections):
+            if min(step.primal, step.dual) > _LONG_STEP:
+                break
+            lengths = min(step.primal + _HOPED, 1.0), min(step.dual + _HOPED, 1.0)
+            corrected = self._solve(x, here, here.recentring(step, *lengths, mu))
+            if _length(corrected) < _length(step) + _WORTHWHILE:
+                break
+            step = corrected
+        return step
+
+    def _is_accurate(self, x: Iterate, step: Step, total: float) -> bool:
+        """Whether the step would bring A'u down, or at least to where it does not matter."""
+        force = self._stack.products.transposed_times
+        left = np.abs(force(x.u, step.u)).sum()
+        if left * max(x.c.max() - x.c.min(), self._unit) < total:
+            return True
+        rounding = _FORCE_ROUNDING * np.sum(self._stack.norms * np.abs(x.u))
+        return left < max(rounding, _ACCURATE * np.abs(force(x.u)).sum())
+
+
+def _length(step: Step) -> float:
+    return min(step.primal, 1.0) + min(step.dual, 1.0)

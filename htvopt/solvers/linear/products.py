@@ -1,0 +1,56 @@
+"""Products with a sparse matrix and its transpose, on all cores if it is large."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from htvopt._arrays import Floats, Sparse
+from htvopt.solvers.linear import threads
+
+_SHARED = 400_000  # entries from which a product takes long enough to repay waking a thread
+_BANDS = 4  # each adds a vector to sum up; more threads would only wait for memory
+
+
+class Products:
+    """The matrix is cut into the same bands of rows for any number of threads."""
+
+    def __init__(self, A: Sparse) -> None:
+        self._height = A.shape[0]
+        self._bands = [(slice(None), A, A.T)]
+        if A.nnz >= _SHARED:
+            cuts = np.searchsorted(A.indptr, np.arange(_BANDS) * (A.nnz // _BANDS))
+            rows = [slice(*ends) for ends in pairwise([*cuts, self._height])]
+            self._bands = [(each, band := A[each], band.T) for each in rows]
+
+    def times(self, x: Floats, scale: Floats | None = None, plus: Floats | None = None) -> Floats:
+        """scale * (A x) + plus."""
+        if len(self._bands) == 1:
+            return _scaled(self._bands[0][1] @ x, slice(None), scale, plus)
+        out = np.empty(self._height)
+
+        def fill(band: tuple[slice, Sparse, Sparse]) -> None:
+            rows, matrix, _ = band
+            out[rows] = _scaled(matrix @ x, rows, scale, plus)
+
+        threads.each(fill, self._bands)
+        return out
+
+    def transposed_times(self, v: Floats, plus: Floats | None = None) -> Floats:
+        """A' (v + plus)."""
+
+        def share(band: tuple[slice, Sparse, Sparse]) -> Floats:
+            rows, _, transposed = band
+            return transposed @ (v[rows] if plus is None else v[rows] + plus[rows])
+
+        total, *others = threads.each(share, self._bands)
+        for other in others:
+            total += other
+        return total
+
+
+def _scaled(values: Floats, rows: slice, scale: Floats | None, plus: Floats | None) -> Floats:
+    if scale is not None:
+        values *= scale[rows]
+    if plus is not None:
+        values += plus[rows]
+    return values
