@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from htvopt import constraints, operators
+from htvopt import constraints, operators, penalties
 from htvopt._arrays import Floats, Indices, Sparse
 from htvopt._messages import Message, Setting
 from htvopt.estimators.features import Sample, distinct_rows, moments
@@ -131,7 +131,7 @@ class Design:
         weights = np.repeat(weights, self.mesh.dim)
         rows = np.flatnonzero(weights)
         G = operators.gradient(self.mesh)[rows]
-        return self._slack.observe(np.zeros(len(rows)), H=G, weights=weights[rows])
+        return self._slack.replace(penalties=[penalties.Quadratic(G, weights[rows])])
 
     def _moves_against(self, feature: int) -> bool:
         """A dropped feature is never read, so nothing falls along it. But the data may want to."""

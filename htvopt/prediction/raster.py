@@ -40,7 +40,7 @@ class Raster:
             lower, upper = _around_data(predictor, self.spacing) if region is None else _box(region)
             counts = np.maximum(np.ceil((upper - lower) / self.spacing - _WHOLE), 1)
             _check_count(counts, upper - lower, as_count(max_cells, "max_cells"))
-        if region is not None and predictor.hull is not None:
+        if region is not None:
             _check_order(lower, upper, np.array(_around_data(predictor, None)))
         self.x, self.y = (lower[k] + (np.arange(counts[k]) + 0.5) * self.spacing[k] for k in (0, 1))
         west, south, east, north = map(float, (*lower, *(lower + counts * self.spacing)))
@@ -158,7 +158,7 @@ def _around_data(predictor: Predictor, spacing: Floats | None) -> tuple[Floats, 
     elif hasattr(function, "mesh"):
         points = function.mesh.points
     else:
-        raise ValueError(Message("This model does not know its extent; set ", Setting("region")))
+        points = np.transpose(predictor.columns.ranges)
     lower, upper = points.min(axis=0), points.max(axis=0)
     if spacing is None:
         return lower, upper
@@ -180,6 +180,6 @@ def _check_count(counts: Floats, extent: Floats, limit: int) -> None:
 
 def _sites(predictor: Predictor) -> Floats:
     if predictor.hull is None:
-        reason = " needs the positions of the data, which this model does not hold; fit it again."
+        reason = " needs the data's positions, which additive models and version 1 files lack."
         raise ValueError(Message(Setting("max_distance"), reason))
     return predictor.hull.sites

@@ -39,6 +39,21 @@ def test_a_fit_moves_with_its_data(seed):
     assert_array_equal(moved.support_, plain.support_)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_fit_turns_with_the_axes(seed):
+    """Each feature is standardised on its own, so the turns are those that keep axes axes."""
+    rng = np.random.default_rng(seed)
+    dim, rule = 2 + seed % 2, ["linear", "tangent", "project"][seed % 3]
+    X, queries = rng.random((40, dim)), rng.uniform(-0.2, 1.2, (60, dim))
+    y = np.abs(X[:, 0] - X[:, 1]) + rng.normal(0, 0.1, 40)
+    turn = np.roll(np.eye(dim), 1, axis=0) * rng.choice([-1, 1], dim)
+    plain, turned = (
+        ho.HTVRegressor(0.05, extrapolate=rule, tol=1e-9).fit(points, values)
+        for points, values in ((X, y), (X @ turn, -y))
+    )
+    assert_allclose(-turned.predict(queries @ turn), plain.predict(queries), atol=1e-3)
+
+
 @pytest.mark.parametrize("unit", [1e-8, 1e8])
 def test_cross_validation_chooses_the_same_in_any_units(unit):
     rng = np.random.default_rng(0)

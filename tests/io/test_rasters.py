@@ -63,6 +63,13 @@ def test_a_region_in_the_order_of_shapely_is_pointed_out():
         model.raster(1, (-123, 36, -120, 39))
 
 
+def test_an_additive_model_fills_the_box_of_its_data():
+    X = np.indices((5, 4)).reshape(2, -1).T
+    grid = ho.HTVAdditiveRegressor(interactions=0).fit(X, X @ [1, 10]).raster(1)
+    assert grid.shape == (3, 4)
+    assert np.allclose(grid, 10 * grid.y + grid.x, atol=0.1)
+
+
 def test_a_domain_sets_the_extent_and_the_empty_cells():
     shore = shapely.box(0, 0, 6, 4) - shapely.box(2, 1, 4, 3)
     X = np.array([[1, 1], [5, 1], [5, 3], [1, 3.5], [0, 2], [6, 2]])
