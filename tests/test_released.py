@@ -23,7 +23,7 @@ PACKAGES = (
 REQUIRED = "<required>"
 # Defaults that now choose for the caller, and whose former value is among the choices.
 WISER = {("HTVRegressorCV", "metric"): "'auto'", "plot --kind": "None"}
-MADE_BY_US = {"htvopt.io.tables.Chunk"}  # callers receive these, and construct none
+MADE_BY_US = {"htvopt.constraints.Constraint", "htvopt.io.tables.Chunk"}  # callers construct none
 
 
 def public(names):
