@@ -7,8 +7,8 @@ from numpy.linalg import LinAlgError
 
 from htvopt.solvers.certificate.gap import Certificate, Point
 from htvopt.solvers.engine import Engine, unknown_part
-from htvopt.solvers.interior_point import indicator
 from htvopt.solvers.interior_point.barrier import Iterate
+from htvopt.solvers.interior_point.indicator import Indicator
 from htvopt.solvers.interior_point.stack import Stack
 from htvopt.solvers.interior_point.start import Scales, cold_start
 from htvopt.solvers.interior_point.stepping import Stepper
@@ -27,10 +27,6 @@ _SPENT = 1e-3  # the barrier's share of the gap, below which it no longer holds 
 # The pivoted system can bear more, but dependent rows still need damping, or u would drift.
 _STIFFEST, _STIFFEST_INDEPENDENT, _STIFFEST_DEPENDENT = 1e13, 1e28, 1e17
 _AUGMENTED_COST, _AUGMENTED_PER_VERTEX = 5e7, 500  # up to which a stall is retried with it
-_TELLING = 0.03  # the gap from which the indicator tells creases better than the values do
-# A tight solve goes on until each row is clearly a crease or flat, if the mesh is small or its rows
-# are independent, as on a line. Among more rows, some are always in doubt.
-_SHARPEN_TOL, _SHARPEN_ROWS, _SHARPEN_STEPS = 1e-6, 5_000, 8
 # Beside its factorisation, an iteration makes this many products with each entry of A, does the
 # work of this many for each row, and of this many in Python.
 _PER_ENTRY, _PER_ROW, _PER_ITERATION = 10, 50, 400_000
@@ -48,7 +44,7 @@ class InteriorPoint(Engine):
         self._system = NormalEquations(stack.A, stack.products)
         self._can_retry = self._system.cost < max(_AUGMENTED_COST, _AUGMENTED_PER_VERTEX * model.n)
         self._independent = len(model.L) <= model.n
-        self._trails = Trails()
+        self._trails, self._indicator = Trails(), Indicator(model)
         self._scales = Scales.of(model, stack)
         passes = _PER_ENTRY * stack.A.nnz + _PER_ROW * len(stack.b) + _PER_ITERATION
         self.iteration_cost = self._system.cost + passes
@@ -125,23 +121,17 @@ class InteriorPoint(Engine):
         return x
 
     def _judge(self, x: Iterate, before: Iterate | None, monitor: Monitor) -> Certificate:
-        point = Point(x.c, self._stack.scatter(x.u), x.fine)
-        verdict = monitor.judge(point)
-        if before is None or monitor.lam == 0 or verdict.gap > _TELLING:
-            return verdict
-        active = indicator.creasing(x, before, self._stack.creases) > 1
-        return verdict._replace(point=point._replace(active=active))
+        verdict = monitor.judge(Point(x.c, self._stack.scatter(x.u), x.fine))
+        return verdict if before is None else self._indicator.mark(verdict, x, before)
 
     def _sharpen(self, x: Iterate, before: Iterate, verdict: Certificate, monitor: Monitor) -> None:
-        can_clear = self._independent or len(self._model.L) <= _SHARPEN_ROWS
-        if monitor.tol > _SHARPEN_TOL or monitor.lam == 0 or not can_clear:
-            return
-        last = min(self._iteration + _SHARPEN_STEPS, monitor.max_iter or _MAX_ITER)
-        while self._iteration < last and monitor.seconds_left > 0:
-            if indicator.is_clear(indicator.creasing(x, before, self._stack.creases)):
-                return
-            before, x = x, self._next(x, verdict, x.complementarity)
-            previous, verdict = verdict, self._judge(x, before, monitor)
-            is_better = verdict.gap < previous.gap
-            if not (is_better and monitor.revise(self._iteration, verdict, self._hint)):
-                return
+        def further(x: Iterate, verdict: Certificate) -> Iterator[tuple[Iterate, Certificate]]:
+            while self._iteration < (monitor.max_iter or _MAX_ITER) and monitor.seconds_left > 0:
+                before, x = x, self._next(x, verdict, x.complementarity)
+                verdict = self._judge(x, before, monitor)
+                yield x, verdict
+
+        def accept(verdict: Certificate) -> bool:
+            return monitor.revise(self._iteration, verdict, self._hint)
+
+        self._indicator.sharpen(x, before, verdict.gap, further(x, verdict), accept, monitor)

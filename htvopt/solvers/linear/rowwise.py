@@ -42,7 +42,7 @@ def span(begin: int, end: int) -> Iterable[Any]:
 
 
 @_inner
-def larger(bits: Any, value: Any) -> int:
+def larger(bits: Any, value: Any) -> Any:
     """A running maximum, as the bits of a float that is not negative.
 
     Such floats order like their bits, and only a maximum of integers vectorises.
