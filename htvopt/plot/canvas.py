@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from htvopt._arrays import Floats
@@ -23,12 +24,20 @@ _PLAIN_POWERS = (-5, 9)  # numbers between these powers of ten are written out: 
 _LONG_LABEL = 6  # characters, from which the usual number of labels would touch
 
 
+class _SettledLayout(ConstrainedLayoutEngine):
+    """A key that moves with a map of fixed shape needs a further pass, or labels are cut off."""
+
+    def execute(self, fig: Any) -> Any:
+        super().execute(fig)
+        return super().execute(fig)
+
+
 def axes(ax: Axes | None, *, solid: bool = False) -> Axes:
     """The given Axes if they suit, or new ones; `solid` asks for three dimensions."""
     if ax is None:
         from matplotlib import pyplot  # only here, so that callers with a Figure never load it
 
-        figure = pyplot.figure(figsize=(6.4, 4.4), layout="compressed")
+        figure = pyplot.figure(figsize=(6.4, 4.4), layout=_SettledLayout(compress=True))
         return figure.add_subplot(projection="3d" if solid else None)
     if not isinstance(ax, Axes):
         raise ValueError(f"ax must be one matplotlib Axes or None, not a {type(ax).__name__}.")
@@ -73,8 +82,9 @@ def ticks(axis: Axis, is_date: bool = False) -> None:
     formatter.set_useOffset(False)
     formatter.set_powerlimits(_PLAIN_POWERS)
     labels = formatter.format_ticks(list(axis.get_majorticklocs()))
-    if getattr(axis, "axis_name", "") == "x" and max(map(len, labels), default=0) >= _LONG_LABEL:
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    if max(map(len, labels), default=0) >= _LONG_LABEL:
+        across = getattr(axis, "axis_name", "") == "x"
+        axis.set_major_locator(MaxNLocator(4 if across else 6, steps=[1, 2, 5, 10]))
 
 
 def frame_curve(ax: Axes, horizontal: str, vertical: str, is_date: bool) -> None:

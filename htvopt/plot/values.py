@@ -215,5 +215,7 @@ def _surface(
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         canvas.ticks(axis, is_date)
         digits = len(f"{np.abs(axis.get_view_interval()).max():.0f}")
-        axis.labelpad += 3 * max(min(digits, 9) - 4, 0)  # the name must clear map coordinates
+        extra = max(min(digits, 9) - 4, 0)  # map coordinates must clear the axis, and the name them
+        axis.labelpad += 4 * extra
+        axis.set_tick_params(pad=3.5 + 2 * extra)
     ax.set_box_aspect((4, 4, 2.6), zoom=0.92)  # or the layout cuts off the vertical label
