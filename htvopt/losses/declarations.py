@@ -15,6 +15,7 @@ _PROBES = 400  # predictions to try at least, so that a wrong stretch of the los
 _DECADES = 3  # either side of a typical error, over which they are spread
 _CHORD = 1e-4  # the length of a chord, as a share of the error at which it starts
 _ROUNDING = 1e-12  # of a value that the user's own formula computes
+_AGREED = 1e-8  # two formulas for one quantity may cancel differently
 _BEND = 0.01  # the share by which a curvature may differ from its mean along a chord
 
 
@@ -36,6 +37,7 @@ def check_loss(loss: Loss, y: Floats) -> None:
             _check_shape(loss, y)
         if isinstance(loss, Smooth):
             _check_derivatives(loss, y)
+            _check_shortcuts(loss, y)
         if loss.degree is not None:
             _check_degree(loss, y)
 
@@ -99,6 +101,30 @@ def _check_derivatives(loss: Smooth, y: Floats) -> None:
         noise = _BEND * np.abs(mean) + _ROUNDING * (floor + np.abs(first)) / (q - p)
         wrong = (np.min(bends, axis=0) > mean + noise) | (mean > np.max(bends, axis=0) + noise)
         _refuse(loss, "curvature", defined & wrong, p, y, bends[0], mean)
+
+
+def _check_shortcuts(loss: Smooth, y: Floats) -> None:
+    """The optional closed forms, against what the expression and its derivatives imply."""
+    kind, (p, error) = type(loss), next(_probes(loss, y))
+    if kind.__call__ is not Smooth.__call__:
+        stated, given = stated_value(loss, p, y), loss(p, y)
+        noise = _AGREED * (np.abs(stated) + np.nanmedian(np.abs(stated)))
+        _refuse(loss, "value", np.abs(stated - given) > noise, p, y, given, stated)
+    if kind.slopes is not Smooth.slopes:
+        for given, stated in zip(loss.slopes(y), Smooth.slopes(loss, y), strict=True):
+            given = np.full(len(y), given)
+            wrong = np.isfinite(stated) & ~np.isclose(given, stated, _AGREED, _ROUNDING)
+            _refuse(loss, "slopes", wrong, p, y, given, stated)
+    if kind.fenchel_gap is not Smooth.fenchel_gap:
+        q = p - error / 2
+        slope, here, there = (
+            loss.derivative(q, y),
+            stated_value(loss, p, y),
+            stated_value(loss, q, y),
+        )
+        stated, given = here - there - slope * (p - q), loss.fenchel_gap(p, y, slope)
+        noise = _AGREED * (np.abs(here) + np.abs(there) + np.abs(slope) * (1 + np.abs(p)))
+        _refuse(loss, "fenchel_gap", np.abs(stated - given) > noise, p, y, given, stated)
 
 
 def _check_degree(loss: Loss, y: Floats) -> None:

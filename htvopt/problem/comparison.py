@@ -160,7 +160,6 @@ def _compare(problem: Problem, runs: list[Run]) -> tuple[Run, ...]:
     if not trusted:
         return tuple(runs)
     best = min(trusted, key=objectives.__getitem__)
-    size = _size(model, found[best], problem.lam, objectives[best])
     unique = [term for term in model.observations if term.loss.strictly_convex]
     compared = list(runs)
     for k, c in found.items():
@@ -168,18 +167,19 @@ def _compare(problem: Problem, runs: list[Run]) -> tuple[Run, ...]:
         compared[k] = replace(
             runs[k],
             objective=objectives[k],
-            excess=(objectives[k] - objectives[best]) / size,
+            excess=_excess(model, c, problem.lam, objectives[k], objectives[best]),
             difference=float(max(differences)) if unique else None,
         )
     return tuple(compared)
 
 
-def _size(model: Model, c: Floats, lam: float, objective: float) -> float:
-    """What the gap at c is relative to, and so differences in the objective too; never zero."""
-    certifier, c = Certifier(model), c - model.offset
-    verdict = certifier.estimate(Point(c, (None,) * len(model.terms(lam))), lam)
-    cancelled = verdict.size if verdict.size > abs(verdict.objective) else 0.0
-    return max(abs(objective), cancelled, certifier.zero.size(c, lam, objective), 1e-300)
+def _excess(model: Model, c: Floats, lam: float, objective: float, best: float) -> float:
+    """Relative to what the gap is relative to, which for an exact fit is not the objective."""
+    certifier, c, terms = Certifier(model), c - model.offset, model.terms(lam)
+    verdict = certifier.estimate(Point(c, (None,) * len(terms)), lam)
+    size = max(abs(best), verdict.size if verdict.size > abs(verdict.objective) else 0.0, 1e-300)
+    exact = certifier.zero.gap(c, lam, [t.costs(t.rows(c)) for t in terms])
+    return min((objective - best) / size, exact if exact < 1 else math.inf)
 
 
 def _judge(runs: tuple[Run, ...], tol: float, everyone: bool) -> tuple[bool, str]:

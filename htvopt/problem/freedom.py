@@ -13,6 +13,7 @@ from scipy import linalg, sparse
 
 from htvopt._arrays import Floats, Mask, Sparse, scale_rows
 from htvopt.solvers import Solution
+from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.base import Block
 from htvopt.terms.misfits import SmoothMisfit
@@ -25,6 +26,7 @@ _EXACT_GAP = 1e-5  # up to which a solution tells its creases surely enough to c
 _PROBES = 16  # Hutchinson's; the standard error is then at most sqrt(2 df / 16)
 _LEAST_GAP = 1e-12  # no solver's noise is smaller than this stands for
 _STIFFEST = 1e12  # times the data, so that a Cholesky factor keeps some digits
+_ON_A_LINE = 3  # entries in a row, at most: a long chain needs stiffer rows, and pivoting is cheap
 _RANK = 1e-10  # singular values of rows with norm 1, below which they count as dependent
 
 
@@ -46,10 +48,8 @@ def degrees_of_freedom(model: Model, solution: Solution) -> float:
     if all(np.all(each) for each in smooth):
         usual = float(D[observed].sum()) / model.n or usual
     if model.n > _EXACT_SIZE or gap > _EXACT_GAP or solution.active is None:
-        return _estimate(A, np.minimum(D, _STIFFEST * usual), observed)
-    curved = (
-        np.concatenate([np.zeros(len(model.L)), *(k for k in _own_curvature(model, c))]) * norms**2
-    )
+        return _estimate(A, D / usual, observed)
+    curved = np.concatenate([np.zeros(len(model.L)), *_own_curvature(model, c)]) * norms**2
     pinned = (usual < D) & (curved == 0)
     pinned[: len(model.L)] = ~solution.active & (solution.lam > 0)
     return _count(A.toarray(), curved, pinned, observed)
@@ -140,10 +140,15 @@ def _null_space(A: Floats) -> Floats:
 
 def _estimate(A: Sparse, D: Floats, observed: Mask) -> float:
     kept = ~dense_rows(A)  # each of these could change the count by 1 at most
-    system, D = NormalEquations(A[kept]), D[kept]
+    A, n = A[kept], A.shape[1]
+    system: NormalEquations | AugmentedSystem
+    if n > _EXACT_SIZE and np.diff(A.indptr).max() <= _ON_A_LINE:
+        system, D = AugmentedSystem(A, np.ones(A.shape[0]), 1.0), np.minimum(D[kept], _STIFFEST**2)
+    else:
+        system, D = NormalEquations(A), np.minimum(D[kept], _STIFFEST)
     system.factor(D)
     root, rng, total = np.sqrt(D) * observed[kept], np.random.default_rng(0), 0.0
     for _ in range(_PROBES):
-        force = system.transposed_times(root * rng.choice([-1.0, 1.0], len(D)))
-        total += np.sum(force * system.solve(force))
+        probe = root * rng.choice([-1.0, 1.0], len(D))
+        total -= np.sum(probe * (A @ system.step(probe, np.zeros(len(D)))[0]))
     return float(total / _PROBES)

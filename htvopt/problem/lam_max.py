@@ -28,8 +28,8 @@ _BEYOND_GAP = 300  # times the gap: a penalty that a solver's noise does not exp
 def lam_max(model: Model) -> float:
     if model.L.A.nnz == 0:
         return 0.0
-    sizes = [np.abs(t.y).max() / t.rows.gain + abs(model.offset) for t in model.observations]
-    noise = _ROUNDING * max(sizes)
+    size = max(np.abs(term.y).max() / term.rows.gain for term in model.observations)
+    noise = _ROUNDING * size + 2 * np.spacing(abs(model.offset))
     while True:
         if model.spread == 0 or model.unit <= noise:
             return 0.0

@@ -12,7 +12,6 @@ from scipy import sparse
 
 from htvopt._arrays import Floats
 from htvopt.solvers.certificate.gap import Point
-from htvopt.solvers.certificate.zero import typical_cost
 from htvopt.solvers.engine import Engine, unknown_part
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.solvers.monitor import Monitor
@@ -37,7 +36,8 @@ class Admm(Engine):
         ends = np.cumsum([len(term.rows) for term in terms])
         self._places = [slice(end - len(t.rows), end) for t, end in zip(terms, ends, strict=True)]
         self._norms = np.concatenate([term.norms for term in terms])
-        self._first = rho or typical_cost(model) / (model.n * (model.spread or model.unit) ** 2)
+        move = model.spread or model.unit
+        self._first = rho or model.typical_cost(move) / (model.n * move**2)
         self._adaptive = adaptive
 
     def solve(self, monitor: Monitor) -> None:

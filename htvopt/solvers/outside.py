@@ -46,6 +46,9 @@ class Outside(Engine):
     def _show(self, count: int, vectors: Any, monitor: Monitor) -> bool:
         model = self._model
         c, u = vectors if isinstance(vectors, tuple) and len(vectors) == 2 else (vectors, None)
+        if not all(np.isfinite(each).all() for each in (c, 0.0 if u is None else u)):
+            monitor.reason = f"its vectors are not finite at step {count}"
+            return True
         c = as_vector(c, f"the c of {self.name}", model.n, "column of L") - model.offset
         duals: list[Any] = [None] * len(model.terms(0.0))
         if u is not None:

@@ -48,8 +48,8 @@ class Term:
         """The summands of `expression`."""
         return np.zeros(0)
 
-    def violation(self, values: Floats, resolution: float) -> float:
-        """About how far c is from the conditions, in its units, if it is known to `resolution`."""
+    def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
+        """How far c is from the conditions, as a share of `scale`, if known to `resolution`."""
         return 0.0
 
     def shifted(self, offset: float) -> Self | None:
@@ -97,6 +97,10 @@ class Term:
     def blocks(self) -> list[Block] | None:
         """The term as the interior-point method takes it, if it can."""
         return None
+
+    def multiplier(self, duals: list[Floats]) -> Floats | None:
+        """v, from CVXPY's dual values of the `conditions`."""
+        return np.concatenate(duals) if duals else None
 
     def prices(self, v: Floats) -> Floats:
         """A constraint's multipliers as users see them: one for each limit that it sets."""

@@ -49,11 +49,13 @@ class CustomSet(_Stated):
         stated = self._call(values)
         return list(stated) if isinstance(stated, list | tuple) else [stated]
 
-    def violation(self, values: Floats, resolution: float) -> float:
+    def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
         c = cp.Variable(len(values), value=values)
         # Variables that fn made for itself have no value here; the solver checks those.
         known = [each for each in self.conditions(c) if all(v is c for v in each.variables())]
-        return max((max(_distance(each, c) - resolution, 0.0) for each in known), default=0.0)
+        return (
+            max((max(_distance(each, c) - resolution, 0.0) for each in known), default=0.0) / scale
+        )
 
 
 def _distance(condition: "cp.Constraint", c: "cp.Variable") -> float:

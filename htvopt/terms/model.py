@@ -73,9 +73,13 @@ class Model:
     def unit(self) -> float:
         """The range over which c may have to move. It is never 0."""
         ranges = [_range_of(term) / term.rows.gain for term in self.observations]
-        origin = np.zeros(self.n)
-        ranges += [_distance(term, origin) for term in self.constraints]
+        ranges += [_distance(term, np.zeros(self.n)) for term in self.constraints]
         return max(ranges) or abs(self.offset) or 1.0
+
+    def typical_cost(self, move: float) -> float:
+        """By how much the losses change when c moves this far. It is never 0."""
+        with_data = [term for term in self.observations if spread_of(term)] or self.observations
+        return sum(_change(term, move * term.rows.typical_norm) for term in with_data) or 1.0
 
 
 def spread_of(term: Misfit) -> float:
@@ -92,9 +96,17 @@ def _range_of(term: Misfit) -> float:
     return 2.0  # log-odds, margins and logarithms have no units
 
 
+def _change(term: Misfit, step: float) -> float:
+    here = term.y if term.is_of_error else np.ones(len(term.y))
+    step = min(step, _range_of(term) or step)
+    with np.errstate(all="ignore"):
+        changes = [term.costs(here + side * step) - term.costs(here) for side in (-1, 1)]
+    return float(np.nan_to_num(np.abs(changes), posinf=0.0).sum() / 2)
+
+
 def _distance(term: Term, c: Floats) -> float:
     """How far the worst single row of a constraint is from holding."""
-    violation = term.violation(term.rows(c), 0.0)
+    violation = term.violation(term.rows(c))
     return violation / len(term.rows) if violation and term.rows.ignores_level else violation
 
 

@@ -23,6 +23,7 @@ else:
 # A row is held to the scale of a typical one, lest the huge rows of thin simplices be let off
 # lightly; but to no less than this share of its own norm, which no solver could resolve.
 _STRICTEST = 1e-5
+_LEAST_BUDGET = 0.1  # of one full-sized crease: what a smaller budget's excess is relative to
 _PRICE_STIFFNESS = 1e3  # raising a budget's largest multiplier is allowed, but costs on every row
 
 
@@ -42,20 +43,23 @@ class Box(Term):
         stated = []
         for side in self.blocks():
             left = values if len(side.rows) == len(self.rows) else values[side.rows]
-            stated.append(
-                left <= side.b
-                if side.lower == 0
-                else left >= side.b
-                if side.upper == 0
-                else left == side.b
-            )
+            if side.lower == 0:
+                stated.append(left <= side.b)
+            else:
+                stated.append(left >= side.b if side.upper == 0 else left == side.b)
         return stated
 
-    def violation(self, values: Floats, resolution: float) -> float:
+    def multiplier(self, duals: list[Floats]) -> Floats:
+        v = np.zeros(len(self.rows))
+        for side, dual in zip(self.blocks(), duals, strict=True):
+            v[side.rows] += np.clip(-dual if side.upper == 0 else dual, side.lower, side.upper)
+        return v
+
+    def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
         excess = np.maximum(self.lower - values, values - self.upper)
         excess = np.maximum(excess - resolution * np.abs(self.rows.sums), 0.0) / self._scales
         # Slopes and creases that are each a little wrong add up to a wrong shape.
-        return float(excess.sum() if self.rows.ignores_level else excess.max(initial=0.0))
+        return float(excess.sum() if self.rows.ignores_level else excess.max(initial=0.0)) / scale
 
     def shifted(self, offset: float) -> Self:
         shift = offset * self.rows.sums
@@ -103,11 +107,17 @@ class Balls(Grouped):
     radius: float
 
     def conditions(self, values: "cp.Expression") -> list["cp.Constraint"]:
-        return [self.stated_lengths(values) <= self.radius]
+        vectors = cp.reshape(
+            cp.multiply(values, 1 / self.norms), (self.size, len(self.rows) // self.size), "F"
+        )
+        return [cp.SOC(self.radius / self.norms[:: self.size], vectors, axis=0)]
 
-    def violation(self, values: Floats, resolution: float) -> float:
+    def multiplier(self, duals: list[Floats]) -> Floats:
+        return -duals[0][-len(self.rows) :] / self.norms
+
+    def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
         scales = row_scales(self.rows).reshape(-1, self.size).max(axis=1)
-        return float(np.max((self.lengths(values) - self.radius) / scales, initial=0.0))
+        return float(np.max((self.lengths(values) - self.radius) / scales, initial=0.0)) / scale
 
     def gap(self, values: Floats, v: Floats) -> float:
         products = (v * values).reshape(-1, self.size).sum(axis=1)
@@ -132,8 +142,9 @@ class Budget(Term):
     def conditions(self, values: "cp.Expression") -> list["cp.Constraint"]:
         return [cp.norm1(values) <= self.bound]
 
-    def violation(self, values: Floats, resolution: float) -> float:
-        return max(float(np.abs(values).sum()) - self.bound, 0.0) / self.rows.typical_norm
+    def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
+        yardstick = max(self.bound, _LEAST_BUDGET * self.rows.typical_norm * scale)
+        return max(float(np.abs(values).sum()) - self.bound, 0.0) / yardstick
 
     def gap(self, values: Floats, v: Floats) -> float:
         price, spent = np.abs(v).max(initial=0.0), np.abs(values).sum()

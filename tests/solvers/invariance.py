@@ -170,7 +170,7 @@ def state(seed):
     return case, problem, plain, x, back
 
 
-def verdict(seed):
+def verdict(seed, max_iter=20_000):
     """One word for the outcome, and the details."""
     case, problem, plain, x, back = state(seed)
     with warnings.catch_warnings():
@@ -181,7 +181,7 @@ def verdict(seed):
             return "no reference", case
         try:
             first_order = case.solver in ("admm", "scs", "osqp")
-            solution = problem.solve(case.solver, TOL, max_iter=20_000 if first_order else None)
+            solution = problem.solve(case.solver, TOL, max_iter=max_iter if first_order else None)
         except ho.UnboundedError:
             return "unbounded" if np.abs(x.value).max() > 8 else "WRONG", case
         except ho.InfeasibleError:

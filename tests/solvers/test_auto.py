@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+import htvopt as ho
+
 
 @pytest.mark.parametrize("H", [None, np.eye(60), sparse.eye(60), sparse.eye_array(60).tocoo()])
 def test_the_identity_goes_to_fista_however_it_is_given(denoising, H):
@@ -59,3 +61,20 @@ def test_a_stalling_fista_hands_over_whatever_the_clock_says(denoising, monkeypa
 def test_an_unsuitable_solver_is_refused_and_able_ones_named(solved_by_hand, case, solver, message):
     with pytest.raises(ValueError, match=message):
         solved_by_hand(*case)[0].solve(solver)
+
+
+@pytest.mark.parametrize("where", ["constraint", "penalty", "H"])
+def test_one_dense_row_goes_to_cvxpy_and_is_still_certified(where):
+    """It would make the vertex-sized system dense: 2.25 million entries in place of 4,500."""
+    n = 1500
+    y, mean = np.sin(np.arange(n) / 100), np.full((1, n), 1 / n)
+    problem = ho.Problem(y, ho.operators.htv(ho.Mesh.regular(0, n, n)), 1, H=2 * sparse.eye(n))
+    assert str(problem).endswith("interior_point")
+    problem = {
+        "constraint": problem.replace(constraints=[ho.constraints.equal(mean, 1)]),
+        "penalty": problem.replace(penalties=[ho.penalties.Quadratic(mean, 5)]),
+        "H": problem.observe([1], mean),
+    }[where]
+    solution = problem.solve()
+    assert set(solution.history.solver) == {"CLARABEL"}
+    assert solution.gap <= 1e-6

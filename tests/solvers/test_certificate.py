@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import htvopt as ho
+from htvopt.constraints.base import constraint_term
 
 
 def assert_bounds_excess(problem, optimum, solver, max_iter):
@@ -17,7 +18,7 @@ def assert_bounds_excess(problem, optimum, solver, max_iter):
     assert objective - optimum <= solution.gap * abs(objective) + 1e-8 * abs(optimum)
 
 
-@pytest.mark.parametrize("solver", ["fista", "fista_plain", "osqp", "scs"])
+@pytest.mark.parametrize("solver", ["fista", "fista_plain", "admm", "osqp", "scs"])
 @pytest.mark.parametrize("max_iter", [3, 30, 300])
 def test_gap_of_a_truncated_first_order_run(solved_by_hand, solver, max_iter):
     assert_bounds_excess(*solved_by_hand(), solver, max_iter)
@@ -37,13 +38,14 @@ def test_gap_of_a_truncated_second_order_run(solved_by_hand, solver, loss, const
 @pytest.mark.parametrize("design", ["identity", "sampled"])
 def test_gap_of_a_truncated_smooth_fit(solved_by_hand, loss, design):
     for max_iter in (3, 6, 9):
-        assert_bounds_excess(*solved_by_hand(loss, "free", design), "clarabel", max_iter)
+        for solver in ("interior_point", "clarabel", "admm"):
+            assert_bounds_excess(*solved_by_hand(loss, "free", design), solver, max_iter)
 
 
 @pytest.mark.parametrize("solver", ["interior_point", "clarabel", "osqp", "scs"])
 def test_gap_when_a_faint_column_puts_the_minimiser_far_away(solver):
     problem = ho.Problem([0, 1, 1], L=[[1, -1, 0]], lam=0.1, H=np.diag([1, 1, 1e-9]))
-    assert_bounds_excess(problem, problem.objective([0.1, 0.9, 1e9]), solver, None)
+    assert_bounds_excess(problem, problem.objective([0.1, 0.9, 1e9]), solver, 1000)
 
 
 @pytest.mark.parametrize("solver", ["auto", "fista", "interior_point", "clarabel", "scs", "osqp"])
@@ -72,3 +74,85 @@ def test_gap_is_the_textbook_one_for_denoising(denoising):
     pulled = problem.L.T @ solution.dual
     dual_value = pulled @ problem.y - pulled @ pulled / 2
     assert solution.gap == pytest.approx(1 - dual_value / solution.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["auto", "interior_point", "clarabel", "admm", "osqp"])
+@pytest.mark.parametrize("apart", [1e-4, 1e-6, 1e-8, 1e-10, 1e-12])
+def test_gap_when_two_columns_all_but_agree(solver, apart):
+    rng = np.random.default_rng(0)
+    H, y = rng.normal(size=(40, 10)), rng.normal(size=40)
+    H[:, 1] = H[:, 0] + apart * H[:, 1]
+    separated = np.column_stack([H[:, 0], (H[:, 1] - H[:, 0]) / apart, H[:, 2:]])
+    optimum = np.linalg.lstsq(separated, y)[1][0] / 2
+    assert_bounds_excess(ho.Problem(y, np.eye(10), 0, H), optimum, solver, 300)
+
+
+@pytest.mark.parametrize(("beyond", "converged"), [(0.5e-7, True), (2e-7, False)])
+def test_constraints_must_hold_to_a_tenth_of_tol(beyond, converged):
+    """The bound only touches the optimum, so no multiplier and no gap shows the violation."""
+    bound = ho.constraints.bounds(upper=[np.inf, np.inf, 1])
+    problem = ho.Problem([-1, 1.5, 1], [[1, -1, 0]], 1, constraints=[bound])
+    verdict = problem.certify([0, 0.5, 1 + beyond * 1.25])
+    assert (verdict.gap < 1e-7, verdict.converged) == (True, converged)
+
+
+def test_many_slight_violations_add_up_to_a_wrong_shape():
+    mesh = ho.Mesh.regular(0, 1, 10_001)
+    y = np.sin(2 * mesh.points[:, 0])  # each crease is wrong by 4e-8 of the range
+    term = constraint_term(ho.constraints.convex(mesh), len(y))
+    assert term.violation(term.rows(y), np.ptp(y)) > 1e-5
+
+
+def test_certify_gives_the_textbook_gap_of_any_vectors(denoising):
+    problem, rng = denoising()[0], np.random.default_rng(0)
+    L, y = problem.L, problem.y
+    u = 1e-3 * problem.lam * rng.uniform(-1, 1, L.shape[0])
+    c = problem.solve().c + 1e-3 * rng.normal(size=len(y))
+    dual_value = (L.T @ u) @ y - np.sum((L.T @ u) ** 2) / 2
+    verdict = problem.certify(c, u)
+    assert verdict.gap == pytest.approx(1 - dual_value / problem.objective(c), rel=1e-9)
+    assert not verdict.converged
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        (),
+        ("huber", "free", "sampled"),
+        ("poisson", "free", "sampled"),
+        ("absolute", "free", "sampled"),
+        ("squared", "monotone"),
+        ("quantile", "lipschitz", "generic"),
+    ],
+)
+def test_certify_passes_an_optimum_and_fails_its_neighbour(solved_by_hand, case):
+    problem, optimum = solved_by_hand(*case)
+    best = problem.solve(tol=1e-8)
+    assert problem.certify(best.c, best.dual).converged
+    assert problem.certify(best.c).converged
+    verdict = problem.certify(best.c + 0.02, best.dual)
+    assert not verdict.converged
+    assert verdict.gap * abs(verdict.objective) >= (verdict.objective - optimum) * (1 - 1e-6)
+
+
+def test_certify_compares_objectives_where_there_is_no_gap(denoising):
+    problem = denoising()[0]
+    custom = problem.replace(constraints=[ho.constraints.custom(lambda c: [c <= 9])])
+    best = problem.solve(tol=1e-8)
+    assert [custom.certify(best.c + shift, best.dual).converged for shift in (0, 1e-3)] == [
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("vectors", "message"),
+    [
+        (([1], [0]), "c must have 2"),
+        (([1, 2], [0, 0]), "dual must have 1"),
+        (([1, np.nan],), "NaN"),
+    ],
+)
+def test_certify_refuses_vectors_that_do_not_fit(vectors, message):
+    with pytest.raises(ValueError, match=message):
+        ho.Problem([0, 4], [[1, -1]]).certify(*vectors)

@@ -1,5 +1,6 @@
 """Infeasible and unbounded problems say so, and their near misses are solved."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -61,3 +62,56 @@ def test_separable_classes_have_a_hinge_minimiser():
 def test_one_central_count_bounds_a_poisson_fit():
     c = PROBLEM.replace(y=np.eye(25)[12], loss=losses.Poisson()).solve().c
     assert np.exp(c).sum() == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("status", ["infeasible", "infeasible_inaccurate", "unbounded"])
+@pytest.mark.parametrize(
+    "stated", [constraints.bounds(0, 1), constraints.custom(lambda c: [c >= 0])]
+)
+def test_a_solvers_word_is_not_evidence(monkeypatch, status, stated):
+    monkeypatch.setattr("htvopt.solvers.conic.engine.call", lambda *_: status)
+    with pytest.raises(ho.SolverError, match=status):
+        PROBLEM.replace(constraints=[stated]).solve("clarabel")
+
+
+@pytest.mark.parametrize("solver", ["auto", "clarabel"])
+@pytest.mark.parametrize(("offset", "unit"), [(0, 1), (1e9, 1), (0, 1e9), (0, 1e-9)])
+@pytest.mark.parametrize("custom", [False, True])
+def test_a_narrow_contradiction_raises_in_any_units(solver, offset, unit, custom):
+    def problem(room):
+        top = offset + unit * (1 + room)
+        cap = constraints.custom(lambda c: [c <= top]) if custom else constraints.bounds(upper=top)
+        one = constraints.equal(ho.operators.sample(MESH, [[0.3, 0.4]]), offset + unit)
+        return PROBLEM.replace(y=offset + unit * PROBLEM.y, lam=0.1 * unit, constraints=[cap, one])
+
+    assert problem(1e-3).solve(solver).converged
+    with pytest.raises(ho.InfeasibleError):
+        problem(-1e-3).solve(solver)
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        constraints.budget(ho.operators.gradient(MESH), 1),
+        constraints.custom(lambda c: [cp.norm(c) <= 0.5]),
+    ],
+)
+def test_a_cone_or_a_budget_that_is_too_small_raises(stated):
+    with pytest.raises(ho.InfeasibleError):
+        PROBLEM.replace(constraints=[DROP, stated]).solve()
+
+
+def test_classes_that_one_point_keeps_from_being_separable_have_a_minimiser():
+    x = np.append(np.linspace(0, 1, 200), [0.4999, 0.5001])
+    y = np.append(np.where(x[:200] > 0.5, 1, -1), [1, -1])
+    problem = ho.Problem(y, [[0, 0]], 0, np.column_stack([x, 1 - x]), losses.Logistic())
+    assert np.abs(problem.solve().c).min() > 100
+    with pytest.raises(ho.UnboundedError):
+        problem.replace(weights=np.arange(202) < 200).solve()
+
+
+def test_a_custom_loss_with_a_distant_minimiser_is_not_called_unbounded(monkeypatch):
+    monkeypatch.setattr("htvopt.solvers.conic.engine.call", lambda *_: "unbounded")
+    distant = losses.Custom(lambda p, y: cp.abs(p - y - 1e11))
+    with pytest.raises(ho.SolverError):
+        PROBLEM.replace(loss=distant).solve()

@@ -25,6 +25,10 @@ STRICTER = (
 _CANCELLED = (
     1e-2  # Poisson losses can sum to 0, so the divisor is at least this share of their sizes
 )
+_WIDEST = (
+    100  # times the data's range: a few runaway values do not loosen the constraints on others
+)
+_UNKNOWN_SHARE = 1e-4  # of a typical objective; CVXPY's solvers resolve no less to six digits
 _SLIGHT = 1e-2  # of the gap, or of tol: a charge for r that is not worth a linear solve
 _DOUBT = "the multipliers could not be balanced, so the minimiser may lie far away: H is too nearly singular"
 
@@ -70,6 +74,8 @@ class Certifier:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.zero = ZeroBound(model)
+        if not model.is_known:
+            self._least_size = _UNKNOWN_SHARE * model.typical_cost(model.spread or model.unit)
 
     def estimate(self, point: Point, lam: float) -> Certificate:
         """Where a term is not known, the gap covers only the others."""
@@ -104,10 +110,10 @@ class Certifier:
         if model.constraints:
             resolution = 2 * float(np.spacing(abs(model.offset) + np.abs(c).max()))
             pairs = zip(terms, values, strict=True)
-            violation = max(term.violation(each, resolution) for term, each in pairs)
-            violation /= max(extent, model.spread) or model.unit
+            scale = max(min(extent, _WIDEST * model.unit), model.spread) or model.unit
+            violation = max(term.violation(each, scale, resolution) for term, each in pairs)
         if not model.is_known:
-            size = max(size, self.zero.unknown_size)
+            size = max(size, self._least_size)
         gap = min(_ratio(excess, size), self.zero.gap(c, lam, costs))
         if not np.isfinite(objective + violation):
             gap, violation = np.inf, 0.0
@@ -130,7 +136,7 @@ class Certifier:
             terms, guess.values, guess.duals, guess.residual, model.unit, enough, share, hint
         )
         if found is None:
-            return trivial._replace(cause=_DOUBT if guess.gap <= max(tol, _SLIGHT) else "")
+            return trivial._replace(cause=_DOUBT if guess.slackness <= tol * guess.size else "")
         duals, residual = found
         with np.errstate(all="ignore"):
             slackness = sum(
@@ -146,10 +152,13 @@ class Certifier:
     def _blur(self, guess: Certificate, duals: tuple[Floats, ...]) -> tuple[float, str]:
         """By how much the last digits of the matrices and of c leave the optimum open."""
         model, c = self.model, guess.point.c
-        pairs = zip(model.terms(guess.lam), duals, strict=True)
-        of_rows = _ratio(
-            sum(float(np.sum(np.abs(v) * t.rows.noise(c))) for t, v in pairs), guess.size
-        )
+        parts = [c] if guess.point.fine is None else [c, guess.point.fine]
+        of_rows = 0.0
+        for term, values, v in zip(model.terms(guess.lam), guess.values, duals, strict=True):
+            if not term.rows.is_identity:
+                zeroed = np.where(values == 0, sum(map(term.rows.raw, parts)), 0.0)
+                of_rows += float(np.sum(np.abs(v) * term.rows.noise(c)) + abs(np.sum(v * zeroed)))
+        of_rows = _ratio(of_rows, guess.size)
         of_c = _ratio(float(np.spacing(abs(model.offset))), model.spread or model.unit) ** 2
         if of_c > of_rows:
             return of_c + of_rows, (

@@ -7,12 +7,11 @@ import numpy as np
 
 from htvopt._arrays import Floats
 from htvopt.solvers.certificate.gap import Point
-from htvopt.solvers.certificate.zero import typical_cost
 from htvopt.solvers.conic.scaling import if_wild, tamed, tamed_condition
 from htvopt.terms.base import Term
 from htvopt.terms.misfits import PiecewiseMisfit
 from htvopt.terms.model import Model
-from htvopt.terms.sets import Box
+from htvopt.terms.sets import Balls, Box
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -44,7 +43,7 @@ class Epigraph:
     def __init__(self, model: Model) -> None:
         self.unit = if_wild(model.unit)
         count = sum(len(term.y) for term in model.observations)
-        self.worth = if_wild(typical_cost(model) / count)
+        self.worth = if_wild(model.typical_cost(model.unit) / count)
         self.x = cp.Variable(model.n)
         self._lam, self._row_size = cp.Parameter(nonneg=True), if_wild(model.L.typical_norm)
         self._conditions: list[cp.Constraint] = []
@@ -53,7 +52,9 @@ class Epigraph:
         for k, term in enumerate(model.terms(0.0)[1:], start=1):
             # Only quadratic pieces give their multiplier accurately; other terms get a constraint.
             implied = isinstance(term, PiecewiseMisfit) and term.is_differentiable
-            direct = k == model.anchor or implied or not term.is_known or isinstance(term, Box)
+            direct = (
+                k == model.anchor or implied or not term.is_known or isinstance(term, Box | Balls)
+            )
             self._duals.append(self._add(term, self.x) if direct else self._add_linked(term))
         self.problem = cp.Problem(cp.Minimize(self._objective), self._conditions)
 
@@ -89,9 +90,7 @@ class Epigraph:
 
         def dual() -> Floats | None:
             forces = [_entries(each.dual_value) * self.worth / scale for each, scale in stated]
-            if isinstance(term, Box):
-                return _signed(term, forces)
-            return np.concatenate(forces) if forces else None
+            return term.multiplier(forces)
 
         return dual
 
@@ -108,10 +107,3 @@ class Epigraph:
 def _entries(dual_value: object) -> Floats:
     parts = dual_value if isinstance(dual_value, list) else [dual_value]
     return np.concatenate([np.ravel(part, order="F") for part in parts]).astype(float)
-
-
-def _signed(box: Box, forces: list[Floats]) -> Floats:
-    z = np.zeros(len(box.rows))
-    for side, force in zip(box.blocks(), forces, strict=True):
-        z[side.rows] += np.clip(-force if side.upper == 0 else force, side.lower, side.upper)
-    return z

@@ -1,7 +1,8 @@
 """Rewrite CVXPY expressions so that the variables which CVXPY adds for them are of size 1.
 
 CVXPY gives the argument of each atom a variable of its own, and solvers mend the scale of those
-only within a few decades. An atom that is homogeneous can do without: |a| = s |a / s|.
+only within a few decades. An atom that is homogeneous can do without: |a| = s |a / s|, and
+max(a) = m + max(a - m).
 """
 
 from collections.abc import Sequence
@@ -30,7 +31,13 @@ def tamed(expression: "cp.Expression", ours: "cp.Variable") -> "cp.Expression":
         return expression
     arguments = [tamed(each, ours) for each in expression.args]
     kind = _atoms().get(type(expression))
-    scale = if_wild(_variation(expression.args, ours)[1].max()) if kind else 1.0
+    variation = _variation(expression.args, ours)[1].max() if kind else 1.0
+    scale = if_wild(variation)
+    if kind == "extreme":
+        level = _variation([expression], ours)[0].reshape(expression.shape, order="F")
+        moves = expression.size == 1 or all(each.size in (1, level.size) for each in arguments)
+        if moves and np.abs(level).max() > _TAME * variation:
+            return level + scale * expression.copy([(each - level) / scale for each in arguments])
     if scale == 1:
         return expression.copy(arguments)
     first = arguments[0] / scale
@@ -89,8 +96,9 @@ def _variation(
 def _atoms() -> dict[type, str]:
     """Their classes differ between versions of CVXPY, so they are read from examples."""
     x = cp.Variable(2)
-    extremes = cp.maximum(x, 0), cp.minimum(x, 0), cp.max(x), cp.min(x), cp.sum_largest(x, 1)
-    norms = cp.abs(x), cp.norm1(x), cp.norm_inf(x), cp.norm(x), cp.pnorm(x, 3)
-    kinds = {type(each): "linear" for each in (*extremes, *norms)}
+    extremes = cp.maximum(x, 0), cp.minimum(x, 0), cp.max(x), cp.min(x)
+    norms = cp.abs(x), cp.norm1(x), cp.norm_inf(x), cp.norm(x), cp.pnorm(x, 3), cp.sum_largest(x, 1)
+    kinds = {type(each): "linear" for each in norms}
+    kinds |= {type(each): "extreme" for each in extremes}
     kinds |= {type(each): "power" for each in (cp.square(x), cp.power(x, 3), cp.sqrt(x))}
     return kinds | {type(cp.huber(x)): "huber", type(cp.sum_squares(x)): "square"}

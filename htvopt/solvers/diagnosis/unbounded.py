@@ -151,7 +151,7 @@ def _escape(freedom: _Freedom) -> Floats | None:
 def _is_allowed(model: Model, direction: Floats, optimum: Certificate | None) -> bool:
     """Whether the custom constraints still hold far along the ray."""
     far = _FURTHER * direction + (0.0 if optimum is None else optimum.point.c)
-    return all(term.is_known or term.violation(far, 0.0) < 1 for term in model.constraints)
+    return all(term.is_known or term.violation(far) < 1 for term in model.constraints)
 
 
 def _falls_for_ever(model: Model, lam: float) -> bool:
@@ -168,5 +168,5 @@ def _falls_for_ever(model: Model, lam: float) -> bool:
     with np.errstate(all="ignore"):
         points = [start + distance * step for distance in (0.0, 1.0, *_FAR)]
         objectives = [model.objective(c, lam) for c in points]
-        broken = max((t.violation(t.rows(points[-1]), 0.0) for t in model.constraints), default=0.0)
+        broken = max((t.violation(t.rows(points[-1])) for t in model.constraints), default=0.0)
     return bool(np.all(np.diff(objectives) < 0)) and broken <= _HELD * np.abs(points[-1]).max()

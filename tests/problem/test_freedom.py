@@ -1,0 +1,94 @@
+"""Degrees of freedom against counts, closed forms and their definition as a covariance."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import htvopt as ho
+from htvopt import constraints, losses, penalties
+
+
+def noisy_steps(n, seed=0):
+    y = np.repeat([0.0, 2, 1, 3], n // 4) + np.random.default_rng(seed).normal(size=n)
+    return y, sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n))
+
+
+def groups(c):
+    return 1 + np.sum(np.abs(np.diff(c)) > 1e-6)
+
+
+@pytest.mark.parametrize("solver", ["auto", "interior_point", "clarabel"])
+@pytest.mark.parametrize("lam", [0, 0.3, 3, 300])
+def test_the_fused_lasso_has_one_for_each_group(solver, lam):
+    problem = ho.Problem(*noisy_steps(120), lam)
+    expected = groups(problem.solve("interior_point", 1e-12).c)
+    assert problem.degrees_of_freedom(problem.solve(solver)) == expected
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+def test_a_large_or_loose_solution_gets_an_estimate(tol):
+    problem = ho.Problem(*noisy_steps(4000), lam=2)
+    expected = groups(problem.solve("interior_point", 1e-12).c)
+    assert problem.degrees_of_freedom(problem.solve(tol=tol)) == pytest.approx(expected, rel=0.1)
+
+
+def test_a_long_flat_line_is_not_taken_for_a_flexible_one():
+    x = np.linspace(0, 1, 20_000)
+    problem = ho.Problem(np.sin(9 * x), ho.operators.htv(ho.Mesh(x)), lam=1e4)
+    assert problem.degrees_of_freedom(problem.solve()) == pytest.approx(2, abs=1)
+
+
+def test_ridge_regression_has_the_trace_of_its_hat_matrix():
+    rng = np.random.default_rng(0)
+    H, identity = rng.normal(size=(30, 8)), np.eye(8)
+    problem = ho.Problem(
+        rng.normal(size=30), identity, 0, H, penalties=[penalties.Quadratic(identity, 20)]
+    )
+    squares = np.linalg.svdvals(H) ** 2
+    assert problem.degrees_of_freedom(problem.solve()) == pytest.approx(
+        np.sum(squares / (squares + 20))
+    )
+
+
+def test_constraints_and_a_budget_take_degrees_away():
+    y, steps = noisy_steps(120)
+    rising = ho.Problem(y, steps, 0, constraints=[constraints.linear(steps, 0)])
+    assert rising.degrees_of_freedom(rising.solve()) == groups(rising.solve(tol=1e-12).c)
+    penalised = ho.Problem(y, steps, 2).solve("interior_point", 1e-12).c
+    spent = rising.replace(constraints=[constraints.budget(steps, np.abs(steps @ penalised).sum())])
+    assert spent.degrees_of_freedom(spent.solve(tol=1e-8)) == groups(penalised) - 1
+
+
+@pytest.mark.parametrize("loss", [losses.Squared(), losses.Huber(0.2), losses.Absolute()])
+def test_a_surface_has_the_divergence_of_its_predictions(loss):
+    rng = np.random.default_rng(1)
+    X = rng.random((40, 2))
+    mesh, y = ho.Mesh.regular([0, 0], [1, 1], 5), np.sin(4 * X[:, 0]) + 0.3 * rng.normal(size=40)
+    H = ho.operators.sample(mesh, X)
+    problem = ho.Problem(y, ho.operators.htv(mesh), 0.05, H, loss, rng.uniform(0.5, 2, 40))
+    here = H @ problem.solve(tol=1e-12).c
+    moved = [
+        (H @ problem.replace(y=y + 1e-4 * e).solve(tol=1e-12).c - here) @ e for e in np.eye(40)
+    ]
+    assert problem.degrees_of_freedom(problem.solve()) == pytest.approx(sum(moved) / 1e-4, abs=0.05)
+
+
+def test_its_mean_is_the_covariance_of_fit_and_data(mesh):
+    rng, truth = np.random.default_rng(0), np.abs(mesh.points @ [1, 0.5] - 0.7)
+    L, counts, covariances = ho.operators.htv(mesh), [], []
+    for noise in 0.2 * rng.normal(size=(100, 25)):
+        problems = [ho.Problem(truth + sign * noise, L, 0.02) for sign in (1, -1)]
+        solutions = [problem.solve("interior_point") for problem in problems]
+        counts.append(problems[0].degrees_of_freedom(solutions[0]))
+        covariances.append((solutions[0].c - solutions[1].c) @ noise / (2 * 0.2**2))
+    error = np.std(np.subtract(counts, covariances)) / np.sqrt(100)
+    assert np.mean(counts) == pytest.approx(np.mean(covariances), abs=3 * error)
+    assert error < 0.05 * np.mean(counts)
+
+
+def test_what_it_cannot_count_is_refused(mesh, problem):
+    with pytest.raises(ValueError, match="a Solution of this problem"):
+        problem.degrees_of_freedom(ho.Problem([0, 1], [[1, -1]]).solve())
+    grouped = problem.replace(penalties=[penalties.Group(ho.operators.gradient(mesh), 2, 0.01)])
+    with pytest.raises(ValueError, match="Group"):
+        grouped.degrees_of_freedom(grouped.solve())

@@ -1,0 +1,56 @@
+"""`active` counts creases, and not a solver's noise."""
+
+import numpy as np
+import pytest
+
+import htvopt as ho
+
+
+def segments(n, noise):
+    x = np.linspace(0, 1, n)
+    y = np.interp(x, [0, 0.3, 0.7, 1], [0, 1, -0.5, 0.4])
+    y += noise * np.random.default_rng(0).normal(size=n)
+    problem = ho.Problem(y, ho.operators.htv(ho.Mesh(x)))
+    return problem.replace(lam=problem.lam_max() / 2)
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_three_segments_have_two_creases_at_any_tolerance(noise):
+    problem = segments(10_001, noise)
+    loose, tight = problem.solve(), problem.solve(tol=1e-10)
+    assert np.count_nonzero(problem.L @ loose.c) > 1000
+    assert np.array_equal(loose.active, tight.active)
+    assert loose.active.sum() == 2
+
+
+@pytest.mark.parametrize("solver", ["auto", "fista", "interior_point", "admm", "clarabel", "osqp"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_lasso_is_active_where_soft_thresholding_leaves_something(solver, seed):
+    y = np.random.default_rng(seed).normal(size=200)
+    assert np.array_equal(ho.Problem(y, np.eye(200), 0.7).solve(solver).active, abs(y) > 0.7)
+
+
+@pytest.mark.parametrize("solver", ["auto", "fista", "interior_point", "clarabel"])
+@pytest.mark.parametrize("dim", [1, 2])
+def test_every_solver_finds_the_creases_of_a_far_tighter_solve(denoising, solver, dim):
+    problem = denoising(80, 0.02, dim=dim)[0]
+    bends = np.abs(problem.L @ problem.solve("interior_point", 1e-12).c)
+    active = problem.solve(solver).active
+    assert not active[bends < 1e-9].any()
+    assert active[bends > 1e-3].all()
+
+
+@pytest.mark.parametrize("solver", ["auto", "interior_point", "clarabel"])
+def test_an_affine_fit_has_no_crease(denoising, solver):
+    problem, X = denoising(lam=100)
+    assert not problem.solve(solver).active.any()
+    assert not problem.replace(y=X @ [1, 2], lam=0.01).solve(solver).active.any()
+    assert not problem.replace(y=X @ [1, 2], lam=0).solve(solver).active.any()
+
+
+@pytest.mark.parametrize("lam", [0, 0.01])
+def test_rows_that_a_constraint_flattens_are_not_creases(lam):
+    mesh = ho.Mesh.regular(0, 1, 41)
+    y = np.abs(mesh.points[:, 0] - 0.5) + 0.1 * np.random.default_rng(0).normal(size=41)
+    problem = ho.Problem(y, ho.operators.htv(mesh), lam, constraints=[ho.constraints.convex(mesh)])
+    assert np.array_equal(problem.solve().active, problem.L @ problem.solve(tol=1e-12).c > 1e-6)
