@@ -44,9 +44,10 @@ _FIELDS = ("y", "L", "lam", "H", "loss", "weights", "constraints", "penalties")
 
 
 class Problem:
-    """minimise  sum_m weights_m loss((H c)_m, y_m) + lam ||L c||_1 + penalties,  within constraints.
+    """A generalized LASSO. It is immutable, and keeps its own copies of the arrays.
 
-    A problem is immutable, and keeps its own copies of the arrays.
+        minimise    sum_m weights_m loss((H c)_m, y_m)  +  lam ||L c||_1  +  penalties
+        subject to  constraints
 
     Args:
         y: The observations.

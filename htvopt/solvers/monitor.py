@@ -85,7 +85,7 @@ class Monitor:
 
     @property
     def is_settled(self) -> bool:
-        """Whether no solver could do more: the point is converged, or as good as rounding allows."""
+        """Whether no solver could do more: the point is converged, or rounding forbids it."""
         return self.converged or (self.best is not None and self._is_blurred(self.best))
 
     @property
@@ -155,8 +155,7 @@ class Monitor:
             reached = (
                 f"the {'gap' if self._certifier.model.is_known else 'error'} is {best.error:.1e}"
             )
-        explained = best.cause and (best.blur == 0 or best.blur > self.tol * _RETRY)
-        reason = best.cause if explained and not self.at_limit else self.reason
+        reason = best.cause if best.cause and not self.at_limit else self.reason
         return Message(
             *(f"{self._best_solver} did not converge to ", Setting("tol", self.tol), " at "),
             *(

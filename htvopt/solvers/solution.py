@@ -34,7 +34,7 @@ class Solution:
     observation by a millionth of the data's spread. With a custom loss, penalty or constraint the
     gap is None, and `converged` rests in part on the word of CVXPY's solver."""
     converged: bool
-    """Whether the gap is at most `tol`, and the constraints hold to `tol` / 10 of the range of c."""
+    """Whether the gap is at most `tol`, and the constraints hold to `tol` / 10 of c's range."""
     solver: str
     """The solver that finished: "fista", "interior_point", "admm", or CVXPY's name for it."""
     iterations: int

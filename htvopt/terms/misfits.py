@@ -19,6 +19,8 @@ else:
 
 _SAME = 1e-4  # the relative difference that rounding can cause in a loss at an offset of 1e12
 _FLATTEST = 1e-200  # stands in for a curvature of 0, so that its inverse is finite
+# A loss such as r^4 has no curvature at its best, so Newton's method starts a little aside.
+_ASIDE, _FLAT = 0.1, 1e-3
 _LONGEST_STEP = 40.0  # an exponential tail has fallen below the rounding within this distance
 
 
@@ -207,7 +209,10 @@ class SmoothMisfit(Misfit):
             guess = guesses[np.argmin(np.where(np.isfinite(totals), totals, np.inf))]
             pull = self.loss.curvature(guess, y)
             nearer, left = solve_slope(self.loss, y, guess, pull * guess, pull, 0.0)
-        return np.where(np.isfinite(left + nearer), nearer, guess)
+            start = np.where(np.isfinite(left + nearer), nearer, guess)
+            aside = start + _ASIDE * (np.std(y) or 1.0)
+            flat = self.loss.curvature(start, y) < _FLAT * self.loss.curvature(aside, y)
+        return np.where(flat & self.is_of_error, aside, start)
 
     @cached_property
     def _reach(self) -> float:

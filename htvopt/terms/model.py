@@ -42,7 +42,7 @@ class Model:
 
     @cached_property
     def anchor(self) -> int | None:
-        """The place in `terms` of observations with H = I, whose multiplier can balance any force."""
+        """The place in `terms` of observations with H = I, whose multiplier balances all others."""
         anchors = (k for k, term in enumerate(self.observations, 1) if term.rows.is_identity)
         return next(anchors, None) if self.is_known else None
 

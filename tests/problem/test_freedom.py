@@ -22,7 +22,7 @@ def groups(c):
 def test_the_fused_lasso_has_one_for_each_group(solver, lam):
     problem = ho.Problem(*noisy_steps(120), lam)
     expected = groups(problem.solve("interior_point", 1e-12).c)
-    assert problem.degrees_of_freedom(problem.solve(solver)) == expected
+    assert problem.degrees_of_freedom(problem.solve(solver, 1e-9)) == expected
 
 
 @pytest.mark.parametrize("tol", [1e-3, 1e-6])

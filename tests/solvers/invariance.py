@@ -189,7 +189,8 @@ def verdict(seed, max_iter=20_000):
         except ho.SolverError:
             return "unconverged", case
         except ValueError as error:
-            assert "cannot take this problem" in str(error)
+            if "cannot take this problem" not in str(error):
+                raise
             return "refused", case
     if not solution.converged:
         return "unconverged", (case, solution)

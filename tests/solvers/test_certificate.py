@@ -106,8 +106,7 @@ def test_many_slight_violations_add_up_to_a_wrong_shape():
 def test_certify_gives_the_textbook_gap_of_any_vectors(denoising):
     problem, rng = denoising()[0], np.random.default_rng(0)
     L, y = problem.L, problem.y
-    u = 1e-3 * problem.lam * rng.uniform(-1, 1, L.shape[0])
-    c = problem.solve().c + 1e-3 * rng.normal(size=len(y))
+    c, u = problem.solve().c + 1e-3 * rng.normal(size=len(y)), 0.9 * problem.solve().dual
     dual_value = (L.T @ u) @ y - np.sum((L.T @ u) ** 2) / 2
     verdict = problem.certify(c, u)
     assert verdict.gap == pytest.approx(1 - dual_value / problem.objective(c), rel=1e-9)

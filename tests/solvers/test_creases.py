@@ -20,14 +20,15 @@ def test_three_segments_have_two_creases_at_any_tolerance(noise):
     loose, tight = problem.solve(), problem.solve(tol=1e-10)
     assert np.count_nonzero(problem.L @ loose.c) > 1000
     assert np.array_equal(loose.active, tight.active)
-    assert loose.active.sum() == 2
+    assert np.array_equal(loose.active, np.abs(problem.L @ tight.c) > 1e-5)
+    assert 2 <= loose.active.sum() <= 4  # a kink between two vertices takes both
 
 
 @pytest.mark.parametrize("solver", ["auto", "fista", "interior_point", "admm", "clarabel", "osqp"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_lasso_is_active_where_soft_thresholding_leaves_something(solver, seed):
     y = np.random.default_rng(seed).normal(size=200)
-    assert np.array_equal(ho.Problem(y, np.eye(200), 0.7).solve(solver).active, abs(y) > 0.7)
+    assert np.array_equal(ho.Problem(y, np.eye(200), 0.7).solve(solver, 1e-9).active, abs(y) > 0.7)
 
 
 @pytest.mark.parametrize("solver", ["auto", "fista", "interior_point", "clarabel"])

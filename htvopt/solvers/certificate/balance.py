@@ -90,7 +90,7 @@ class _Forces:
                 left = self._residual + sum(term.rows.transposed(part) for term, part in parts)
             self.was_clipped |= bool(cut.any())
             before, after = self._misfit(self._left), self._misfit(left)
-            # The first step is taken even if clipping spoils it: the next factor will avoid those rows.
+            # A first step is kept even if clipped, since the next factor will avoid those rows.
             if after < before or (count == 0 and before > 1 and np.isfinite(after) and cut.any()):
                 self._change, self._left = change + cut, left
             if self.is_settled or not after < before / 2:
@@ -108,7 +108,7 @@ class _Forces:
 def _corrections(
     terms: Sequence[Term], values: Sequence[Floats], forces: _Forces, unit: float
 ) -> Iterator[Correction]:
-    """Ever dearer ways to solve for the change, each with the room that the multipliers then have."""
+    """Ever dearer ways to solve for the change, each with the room that is then left."""
     A = sparse.vstack([term.rows.A for term in terms], format="csr")
     norms = np.concatenate([term.rows.norms for term in terms])
     for solver in (_by_cholesky, _by_pivoting):

@@ -30,7 +30,7 @@ _WIDEST = (
 )
 _UNKNOWN_SHARE = 1e-4  # of a typical objective; CVXPY's solvers resolve no less to six digits
 _SLIGHT = 1e-2  # of the gap, or of tol: a charge for r that is not worth a linear solve
-_DOUBT = "the multipliers could not be balanced, so the minimiser may lie far away: H is too nearly singular"
+_DOUBT = "H is so nearly singular that the minimiser may lie far away, and no bound was found"
 
 
 class Point(NamedTuple):
@@ -144,7 +144,7 @@ class Certifier:
             )
         excess = slackness + guess.reach * float(np.abs(residual).sum())
         blur, cause = self._blur(guess, duals)
-        gap = _ratio(excess, guess.size) + blur
+        gap, cause = _ratio(excess, guess.size) + blur, cause if blur > tol / 2 else ""
         if not gap < trivial.gap:
             return trivial
         return trivial._replace(duals=duals, excess=excess, gap=gap, blur=blur, cause=cause)
@@ -166,8 +166,8 @@ class Certifier:
                 f"{model.offset:.1e}; subtract that level from y"
             )
         return of_c + of_rows, (
-            "double precision cannot resolve the objective more finely, as it is a small difference "
-            "of large products; subtract any steep trend from y"
+            "double precision cannot resolve the objective more finely, as it is a small "
+            "difference of large products; subtract any steep trend from y"
         )
 
 

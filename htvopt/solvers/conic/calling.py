@@ -1,7 +1,7 @@
 """Hand a problem to a solver of CVXPY's, and get its status back."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from functools import partial
 from threading import Thread
@@ -13,7 +13,6 @@ else:
     from htvopt._lazy import cvxpy as cp
 
 _POLL = 0.2  # seconds between looks for Ctrl-C
-# CVXOPT alone ignores an option that it does not know.
 _CVXOPT_OPTIONS = ("max_iters", "abstol", "reltol", "feastol", "refinement", "kktsolver")
 
 
@@ -36,11 +35,21 @@ def check_options(name: str, options: dict[str, Any]) -> None:
         x = cp.Variable(2)
         toy = cp.Problem(cp.Minimize(cp.sum(x)), [x >= 1])
         try:
-            if name == "CVXOPT" and option not in _CVXOPT_OPTIONS:
-                raise ValueError(f"it knows {', '.join(_CVXOPT_OPTIONS)}")
+            if (known := _known_options(name)) and option not in known:
+                raise ValueError(f"it knows {', '.join(known)}")
             call(toy, name, {option: value})
         except Exception as error:
             raise ValueError(f"{name} refuses the option {option}={value!r}: {error}") from None
+
+
+def _known_options(name: str) -> Sequence[str]:
+    """Those of the two solvers that would ignore any other in silence."""
+    if name == "OSQP":
+        import osqp
+
+        settings = getattr(getattr(osqp.OSQP(), "ext", None), "OSQPSettings", None)
+        return [each for each in dir(settings) if not each.startswith("_")]
+    return _CVXOPT_OPTIONS if name == "CVXOPT" else ()
 
 
 def interruptibly(solve: Callable[[], Any]) -> Any:

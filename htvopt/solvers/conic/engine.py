@@ -57,9 +57,11 @@ class Conic(Engine):
             if monitor.record(self.name, done, verdict, _NO_LIMIT):
                 return
             monitor.settle()
-            if monitor.is_settled or status != cp.OPTIMAL:
+            # Without a gap only the status counts, and too much may have been asked for.
+            overtaxed = status == cp.OPTIMAL_INACCURATE and accuracy < monitor.tol and not before
+            if monitor.is_settled or (status != cp.OPTIMAL and not overtaxed):
                 return
-            accuracy, before = accuracy / _TIGHTER, options
+            accuracy, before = monitor.tol if overtaxed else accuracy / _TIGHTER, options
         if monitor.best is None and monitor.seconds_left <= 0:
             monitor.at_limit = True
 

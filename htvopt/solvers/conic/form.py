@@ -50,8 +50,10 @@ class Epigraph:
         self._objective = 0.0 * self._lam
         self._duals = [self._add_creases(model)]
         for k, term in enumerate(model.terms(0.0)[1:], start=1):
-            # Only quadratic pieces give their multiplier accurately; other terms get a constraint.
+            # A multiplier comes from a constraint, unless the slope of a parabola will do for it.
+            # Beside an anchor it will not, since the anchor would have to bear its error.
             implied = isinstance(term, PiecewiseMisfit) and term.is_differentiable
+            implied &= model.anchor is None
             direct = (
                 k == model.anchor or implied or not term.is_known or isinstance(term, Box | Balls)
             )
