@@ -23,10 +23,10 @@ def as_text(
         sizes.append(f"y{k}: {len(term.y):,} observations,  H{k}: {forward}")
     sizes.append(f"L: {_size(model.L)}")
     further = []
-    for k, (penalty, term) in enumerate(zip(penalties, model.penalties, strict=True), start=1):
-        further.append("+  " + penalty_formula(penalty, f"A{k}", f"a{k}")[0])
-        if term.is_known:
-            sizes.append(f"A{k}: {'identity' if term.rows.is_identity else _size(term.rows)}")
+    for j, (penalty, stated) in enumerate(zip(penalties, model.penalties, strict=True), start=1):
+        further.append("+  " + penalty_formula(penalty, f"A{j}", f"a{j}")[0])
+        if stated.is_known:
+            sizes.append(f"A{j}: {'identity' if stated.rows.is_identity else _size(stated.rows)}")
     sections = {
         "minimise": ["  +  ".join([*sums, "lam ||L c||_1"]), *further],
         "subject to": [constraint_formula(constraint)[0] for constraint in constraints],

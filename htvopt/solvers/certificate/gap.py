@@ -19,15 +19,12 @@ from htvopt.solvers.certificate.balance import Correction, balanced
 from htvopt.solvers.certificate.zero import ZeroBound
 from htvopt.terms.model import Model
 
-STRICTER = (
-    10  # constraints must hold this much more tightly than tol, as they can lower the objective
-)
-_CANCELLED = (
-    1e-2  # Poisson losses can sum to 0, so the divisor is at least this share of their sizes
-)
-_WIDEST = (
-    100  # times the data's range: a few runaway values do not loosen the constraints on others
-)
+# Constraints must hold this much more tightly than tol, as they can lower the objective.
+STRICTER = 10
+# Poisson losses can sum to 0, so the divisor is at least this share of their sizes.
+_CANCELLED = 1e-2
+# Times the data's range: a few runaway values do not loosen the constraints on others.
+_WIDEST = 100
 _UNKNOWN_SHARE = 1e-4  # of a typical objective; CVXPY's solvers resolve no less to six digits
 _SLIGHT = 1e-2  # of the gap, or of tol: a charge for r that is not worth a linear solve
 _DOUBT = "H is so nearly singular that the minimiser may lie far away, and no bound was found"

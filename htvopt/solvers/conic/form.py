@@ -1,7 +1,7 @@
 """A model in CVXPY: as people would write it, and in the form that yields its multipliers."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -106,6 +106,6 @@ class Epigraph:
         return lambda: np.ravel(link.dual_value) * self.worth / (self.unit * gain)
 
 
-def _entries(dual_value: object) -> Floats:
+def _entries(dual_value: Any) -> Floats:
     parts = dual_value if isinstance(dual_value, list) else [dual_value]
     return np.concatenate([np.ravel(part, order="F") for part in parts]).astype(float)
