@@ -122,7 +122,11 @@ for lam, (a, b) in {0.05: (0.1, 0.6), 0.1: (0.2, 0.2), 1.0: (0.2, 0.2)}.items():
 # **Answer.** A function is its values $c$ at the vertices. $Hc$ is what it predicts, and $Lc$ lists
 # its creases.
 #
-# **Try.** Move the centre to $(0.2, 1)$, which makes one triangle thin. What happens to $L$?
+# ## Exercises
+#
+# 1. Move the centre to $(0.2, 1)$, which makes one triangle thin. What happens to the rows of $L$?
+# 2. Work out the HTV of the hat of vertex 0 by hand, and compare it with `hats[0].htv()`.
+# 3. Double every coordinate of the mesh. Does the pyramid's HTV change? Would it on a line?
 
 # %%
 plt.show()

@@ -37,7 +37,7 @@ def count_pieces(c: np.ndarray) -> int:
 # the $\mu$ whose fit is equally far from the data.
 #
 # With l1, most creases sit at exactly zero, and fewer stay open as $\lambda$ grows, though a kink
-# may hop from one vertex to the next. With squares they all shrink, and none closes.
+# may hop from one vertex to the next. With squares they shrink, but none closes.
 
 # %%
 lams = problem.lam_max() * np.geomspace(1e-3, 0.9, 40)
@@ -100,25 +100,16 @@ print(f"lam_max = {problem.lam_max():.3f}; beyond it there is {count_pieces(last
 assert np.allclose(last.c, line, atol=1e-5)
 
 # %% [markdown]
-# ## Where to stop
-#
-# Too small a $\lambda$ follows the noise, and too large a one misses the kinks. Cross-validation
-# picks the $\lambda$ that best predicts points which the fit has not seen. The estimator
-# standardises the data, so its `lam` is on a different scale from the one above.
-
-# %%
-model = ho.HTVRegressorCV(grid=None, cv=5).fit(case.X, y)
-ho.plot.validation_curve(model).set_title("choosing lam")
-
-assert model.lams_.min() < model.lam_ < model.lams_.max()
-assert np.linalg.norm(model.predict(case.X) - case.truth) < 0.6 * np.linalg.norm(y - case.truth)
-
-# %% [markdown]
 # **Answer.** The pull of $|t|$ does not fade near zero, so weak creases close exactly, and their
-# neighbouring pieces merge.
+# neighbouring pieces merge. On a line that leaves few pieces; in the plane it takes more, as lesson
+# 9 shows. Lesson 10 says where on the path to stop.
 #
-# **Try.** Count the pieces along the path of `problems.terrain.build()`. In two dimensions a crease
-# cannot end in the middle of a plane, so pieces merge more slowly.
+# ## Exercises
+#
+# 1. Count the pieces along the path of `problems.terrain.build()`. Do they merge as quickly as on a
+#    line?
+# 2. Penalise both ways at once, with `penalties=[ho.penalties.Quadratic(L, mu)]`. Do creases still
+#    close? What happens to the sharp kinks?
 
 # %%
 plt.show()

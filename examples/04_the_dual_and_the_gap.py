@@ -57,7 +57,6 @@ assert -1e-12 <= gap <= 1e-8
 
 # %%
 creases = L @ c
-bent = np.abs(creases) > 1e-3 * np.abs(creases).mean()
 
 _, (first, second) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 ho.plot.dual(solution, first).set_title("the dual stays in its box")
@@ -66,7 +65,7 @@ second.set(xlabel="crease (L c)", ylabel="dual variable u", title="creases need 
 
 assert np.abs(u).max() <= lam
 assert np.allclose(c, y - L.T @ u)
-assert np.allclose(u[bent], lam * np.sign(creases[bent]))
+assert np.allclose(u[solution.active], lam * np.sign(creases[solution.active]))
 
 # %% [markdown]
 # ## Climbing the dual
@@ -106,7 +105,7 @@ with warnings.catch_warnings():
     plain = problem.solve("fista_plain", tol=1e-8, max_iter=50_000)
 newton = problem.solve("interior_point", tol=1e-8)
 labels = ["the paper's FISTA", "preconditioned FISTA", "interior point"]
-ho.plot.convergence([plain, solution, newton], labels=labels).set_title("three ways to one optimum")
+ho.plot.convergence([plain, solution, newton], labels=labels).set_title("the gap of three solvers")
 
 assert not plain.converged
 assert newton.iterations < solution.iterations < plain.iterations / 5
@@ -129,8 +128,13 @@ assert report.agree
 # **Answer.** A dual vector is a certificate that anyone can check with two matrix products. The
 # solvers stop on its gap, and not after a fixed number of steps.
 #
-# **Try.** Use `L=ho.operators.htv(mesh, cap=3)`, which shrinks the largest rows. How does the
-# paper's FISTA fare then?
+# ## Exercises
+#
+# 1. Use `L=ho.operators.htv(mesh, cap=3)`, which shrinks the largest rows. How does the paper's
+#    FISTA fare then?
+# 2. Work out the gap of the pair $c = y$, $u = 0$ by hand. Then pass the pair to `problem.certify`.
+# 3. Show that $P(c) - D(u) \ge \tfrac12 \|c - c^*\|^2$, where $c^*$ is the optimum. What does a gap
+#    of $10^{-6}$ promise about these heights, in metres?
 
 # %%
 plt.show()

@@ -43,6 +43,7 @@ for ax, (name, loss) in zip(panels.flat[1:], losses.items(), strict=True):
     errors[name], best = min(rms), path[np.argmin(rms)]
     ho.plot.fit(ho.CPWL(case.mesh, best.c), ax, limits=(0, 1))
     ax.set_title(f"{name}: RMS error {errors[name]:.3f}")
+    assert path[0].lam < best.lam < path[-1].lam  # the range holds the best lam
 
 assert max(errors["absolute"], errors["Huber"]) < errors["squared"] / 5
 
@@ -101,9 +102,14 @@ assert np.isclose(20 * residuals[residuals > 0].sum(), -residuals[residuals < 0]
 
 # %% [markdown]
 # **Answer.** Swap the loss, and keep everything else. Labels and counts work in the same way: see
-# `problems/classification.py` and `problems/counts.py`.
+# `problems/classification.py` and `problems/counts.py`. A `Custom` loss is solved by CVXPY, and has
+# no duality gap; lesson 11 writes a loss that has one.
 #
-# **Try.** Make the loss `cp.sqrt(cp.abs(y - prediction))`, which is not convex, and read the error.
+# ## Exercises
+#
+# 1. Make the loss `cp.sqrt(cp.abs(y - prediction))`, which is not convex, and read the error.
+# 2. Vary Huber's `delta` from 0.001 to 10. Which of the other two losses does each end resemble?
+# 3. Fit the quantiles 0.45 and 0.55 with a very small $\lambda$. Can the two curves cross?
 
 # %%
 plt.show()

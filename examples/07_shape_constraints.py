@@ -23,8 +23,8 @@ import htvopt as ho
 # %% [markdown]
 # ## A curve that rises and levels off
 #
-# With a light penalty, the free fit follows the noise up and down. Each true fact that we add
-# removes some of that freedom, and brings the fit closer to the truth.
+# With too light a penalty, the free fit follows the noise up and down. Each true fact that we add
+# removes some of that freedom.
 
 # %%
 x = np.linspace(0, 1, 80)
@@ -36,39 +36,64 @@ free = ho.Problem(y, L=ho.operators.htv(mesh), lam=0.001)
 rising, concave = ho.constraints.monotone(mesh, axis=0), ho.constraints.concave(mesh)
 knowledge = {"free": [], "rising": [rising], "rising and concave": [rising, concave]}
 fits = {name: free.replace(constraints=known).solve().c for name, known in knowledge.items()}
-errors = {name: np.sqrt(np.mean((c - truth) ** 2)) for name, c in fits.items()}
 
 _, panels = plt.subplots(1, 3, figsize=(13, 3.8), sharey=True, layout="constrained")
 for ax, (name, c) in zip(panels, fits.items(), strict=True):
     ho.plot.fit(ho.CPWL(mesh, c), ax, X=x, y=y)
     ax.plot(x, truth, "--", color="#D55E00")
-    ax.set_title(f"{name}: RMS error {errors[name]:.3f}")
+    ax.set_title(f"{name}, at lam = {free.lam}")
 panels[0].legend(panels[0].lines, ["fit", "truth"], loc="lower right")
 
 assert np.diff(fits["free"]).min() < -0.01
 assert np.diff(fits["rising"]).min() > -1e-6
-assert errors["rising and concave"] < errors["rising"] < errors["free"]
+
+# %% [markdown]
+# ## What a constraint buys
+#
+# That picture is unfair to the free fit, because a larger $\lambda$ would also calm it. So follow
+# the error of all three over $\lambda$. At its best, the free fit is as good as the rising one, and
+# nearly as good as the rising and concave one. But it is good only in a narrow range, which we
+# could not see without the truth. A constraint buys two things: a shape that is guaranteed, and a
+# fit that stays good when $\lambda$ is too small.
+
+# %%
+lams, errors = np.geomspace(1e-4, 0.3, 15), {}
+_, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+for (name, known), style in zip(knowledge.items(), ("-", "--", ":"), strict=True):
+    path = free.replace(constraints=known).path(lams)
+    errors[name] = [np.sqrt(np.mean((solution.c - truth) ** 2)) for solution in path]
+    ax.semilogx(lams, errors[name], style, lw=2.5, label=f"{name}: {min(errors[name]):.3f} at best")
+ax.set(xlabel="lam", ylabel="RMS error", ylim=(0, None), title="constraints forgive a small lam")
+ax.legend()
+
+assert np.isclose(min(errors["free"]), min(errors["rising"]), rtol=0.05)
+assert min(errors["free"]) < 1.2 * min(errors["rising and concave"])
+assert errors["free"][0] > 3 * errors["rising"][0] > 3 * errors["rising and concave"][0]
 
 # %% [markdown]
 # ## A convex surface
 #
-# The same works in two dimensions. The free fit of a noisy bowl has ridges that are only noise. The
-# convex fit has valleys alone.
+# The same works in two dimensions. We use a *crossed* grid, which has both diagonals in each cell,
+# so that valleys can run either way. Even at its best $\lambda$, the free fit of a noisy bowl has
+# ridges that are only noise. The convex fit has valleys alone.
 
 # %%
 case = problems.convex.build()
-convex = case.problem.replace(constraints=[ho.constraints.convex(case.mesh)])
-print(convex)
-loose, bowl = convex.replace(constraints=[]).solve().c, convex.solve(tol=1e-9).c
-
+variants = {
+    "free": case.problem.replace(constraints=[]),
+    "convex": case.problem.replace(constraints=[ho.constraints.convex(case.mesh)]),
+}
+bowls = {}
 _, panels = plt.subplots(1, 2, figsize=(12.5, 4.2), layout="compressed")
-for ax, name, c in zip(panels, ("free", "convex"), (loose, bowl), strict=True):
-    ho.plot.creases(ho.CPWL(case.mesh, c), ax)
-    ax.set_title(f"{name}: {ax.get_title()}")
+for ax, (name, variant) in zip(panels, variants.items(), strict=True):
+    path = variant.path(np.geomspace(0.004, 0.25, 7), tol=1e-9)
+    rms = [np.sqrt(np.mean((solution.c - case.truth) ** 2)) for solution in path]
+    bowls[name] = path[np.argmin(rms)].c
+    ho.plot.creases(ho.CPWL(case.mesh, bowls[name]), ax)
+    ax.set_title(f"{name}: RMS error {min(rms):.3f}")
 
-assert (convex.L @ loose).min() < -0.01
-assert (convex.L @ bowl).min() > -1e-6
-assert np.linalg.norm(bowl - case.truth) < np.linalg.norm(loose - case.truth)
+assert (case.problem.L @ bowls["free"]).min() < -0.001
+assert (case.problem.L @ bowls["convex"]).min() > -1e-6
 
 # %% [markdown]
 # ## Going further by hand
@@ -114,7 +139,12 @@ assert np.argmax(high - low) == 0
 # **Answer.** State it as a constraint. It then holds everywhere on the mesh, and not only at the
 # samples. What htvopt has no word for, write in CVXPY.
 #
-# **Try.** Impose something false, such as `convex(mesh)`, on the curve. What is the best it can do?
+# ## Exercises
+#
+# 1. Impose something false, such as `convex(mesh)`, on the curve. What is the best that it can do?
+# 2. Draw the curve's noise again with other seeds. How often does a constraint help the tuned fit?
+# 3. Give the curve the bound `lipschitz(mesh, 2)`, and read `solution.multipliers`. Where does the
+#    bound hold the fit back?
 
 # %%
 plt.show()

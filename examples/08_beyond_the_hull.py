@@ -90,22 +90,29 @@ assert steepest["project"] <= bound < steepest["nearest"] / 10
 # ## What neither rule does
 #
 # Both only repeat values from the hull, so neither carries a trend on, however far we go. If you
-# trust the trend, `extrapolate="linear"` adds the slope of the least-squares plane. If you would
-# rather be told that a point is outside, use `"nan"`.
+# trust the trend, `"linear"` adds the slope of the least-squares plane, and `"tangent"` goes on with
+# the slope that the fit has at its border. If you would rather be told that a point is outside, use
+# `"nan"`.
 
 # %%
 far = [0.5, 10.0]
-for rule in ("nearest", "project", "linear", "nan"):
-    print(f"{rule:8} f({far}) = {ho.CPWL(mesh, values, extrapolate=rule)(far)[0]:.2f}")
+print(f"the values were taken from a function that is {np.sin(1.5) + 20:.2f} at {far}")
+for rule in ("nearest", "project", "linear", "tangent", "nan"):
+    print(f"{rule:8} {ho.CPWL(mesh, values, extrapolate=rule)(far)[0]:.2f}")
 
 assert rules["project"](far)[0] <= values.max() < ho.CPWL(mesh, values, "linear")(far)[0]
 
 # %% [markdown]
-# **Answer.** By default, the value at the nearest point of the hull: continuous, never steeper than
-# the fit, and never beyond its range.
+# **Answer.** Whatever the rule says, since the data say nothing. A `CPWL` by default gives the value
+# at the nearest point of the hull: continuous, never steeper than the fit, and never beyond its
+# range. `HTVRegressor` uses `"linear"`, and `FreeKnotRegressor` uses `"tangent"`.
 #
-# **Try.** Mesh 200 random points in 2, 4 and 6 dimensions. What share of new random points is
-# inside the hull? In high dimensions, this rule makes most of the predictions.
+# ## Exercises
+#
+# 1. Mesh 200 random points in 2, 4 and 6 dimensions. What share of new random points is inside the
+#    hull? The rule for the outside makes all the other predictions.
+# 2. Add `"tangent"` to the walk around the circle. Is it continuous? Is it ever steeper than the
+#    fit?
 
 # %%
 plt.show()

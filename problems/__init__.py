@@ -11,19 +11,29 @@ each `lam` is chosen for the default size.
 from types import ModuleType
 
 from problems import (
+    budget,
     classification,
     coarse_grid,
     convex,
     counts,
+    domain,
     hull_projection,
     interpolation,
+    intervals,
     monotone,
+    one_sided,
     outliers,
+    plateaus,
     quantile,
     slopes,
+    sparse,
+    tension,
     terrain,
     tomography,
     trend_filtering,
+    two_sensors,
+    waiting_times,
+    worst_case,
 )
 from problems._case import Case
 
@@ -42,5 +52,15 @@ CATALOGUE: dict[str, ModuleType] = {
     "counts": counts,
     "interpolation": interpolation,
     "trend_filtering": trend_filtering,
+    "tension": tension,
+    "plateaus": plateaus,
+    "sparse": sparse,
+    "worst_case": worst_case,
+    "budget": budget,
+    "intervals": intervals,
+    "waiting_times": waiting_times,
+    "one_sided": one_sided,
+    "two_sensors": two_sensors,
+    "domain": domain,
     "hull_projection": hull_projection,
 }

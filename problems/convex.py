@@ -3,7 +3,8 @@
     minimise  ||y - H c||^2 / 2 + lam ||L c||_1   subject to  L c >= 0
 
 The truth is a round bowl, and the noise is 0.15. L c >= 0 says that every crease bends upwards.
-Creases must follow the mesh, so not every convex function can be approached, however fine it is.
+Creases must follow the mesh, so the grid is crossed: with both diagonals in each cell, it can come
+close to more convex functions than a plain grid, though never to all.
 """
 
 import numpy as np
@@ -11,13 +12,13 @@ import numpy as np
 import htvopt as ho
 from htvopt._arrays import Floats
 from problems._case import Case
-from problems._surfaces import square_grid
 
 
 def build(size: int = 400, seed: int = 0) -> Case[ho.Problem]:
     """`size` samples, about three for each vertex."""
     rng = np.random.default_rng(seed)
-    X, mesh = rng.random((size, 2)), square_grid(size / 3)
+    X, side = rng.random((size, 2)), max(round((size / 5) ** 0.5), 3)
+    mesh = ho.Mesh.regular([0, 0], [1, 1], side, crossed=True)
     problem = ho.Problem(
         _bowl(X) + rng.normal(0.0, 0.15, size),
         H=ho.operators.sample(mesh, X),

@@ -33,7 +33,9 @@ def lesson_page(lesson: Path, pictures: Path) -> str:
                 with contextlib.redirect_stdout(io.StringIO()) as printed:
                     exec(compile(cell.source, f"{lesson.name}, cell {number}", "exec"), names)
                 if printed.getvalue():
-                    parts.append(f"```{{code-block}} text\n:class: printed\n{printed.getvalue()}```")
+                    parts.append(
+                        f"```{{code-block}} text\n:class: printed\n{printed.getvalue()}```"
+                    )
                 for figure in map(pyplot.figure, pyplot.get_fignums()):
                     drawn += 1
                     path = pictures / f"{lesson.stem}_{drawn}.png"

@@ -1,14 +1,13 @@
+"""The form of the lessons. `make docs` runs them all, and fails if one of their claims does."""
+
 import os
-import runpy
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import jupytext
-import matplotlib
-import numpy as np
 import pytest
-from matplotlib import pyplot
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LESSONS = sorted(EXAMPLES.glob("[0-9][0-9]_*.py"))
@@ -22,24 +21,16 @@ def run_python(*arguments, cwd):
 
 
 def test_lessons_are_numbered_in_order():
-    assert [int(lesson.name[:2]) for lesson in LESSONS] == list(range(1, 9))
+    assert [int(lesson.name[:2]) for lesson in LESSONS] == list(range(1, 13))
 
 
 @each_lesson
-def test_claims_hold_and_pictures_draw(lesson, monkeypatch):
-    matplotlib.use("Agg")
-    pyplot.close("all")
-    shown = []
-    monkeypatch.syspath_prepend(EXAMPLES)
-    monkeypatch.setattr(pyplot, "show", lambda: shown.extend(pyplot.get_fignums()))
-    try:
-        with np.printoptions():  # a lesson's own would reach the doctests
-            runpy.run_path(str(lesson), run_name="__main__")
-        for number in shown:
-            pyplot.figure(number).canvas.draw()
-    finally:
-        pyplot.close("all")
-    assert shown
+def test_ends_with_an_answer_and_exercises(lesson):
+    *_, closing, last = jupytext.read(lesson).cells
+    answer, _, exercises = closing.source.partition("## Exercises")
+    assert "**Answer.**" in answer
+    assert len(re.findall(r"^\d\. ", exercises, re.MULTILINE)) in (2, 3)
+    assert last.source == "plt.show()"
 
 
 @each_lesson
@@ -52,11 +43,5 @@ def test_reads_as_a_notebook_whose_question_is_in_the_readme(lesson):
 
 
 def test_runs_as_a_file_from_any_folder(tmp_path):
-    done = run_python(str(LESSONS[1]), cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-
-
-def test_runs_as_a_notebook_in_its_own_folder():
-    cells = [cell.source for cell in jupytext.read(LESSONS[1]).cells if cell.cell_type == "code"]
-    done = run_python("-c", "\n".join(cells), cwd=EXAMPLES)
+    done = run_python(str(LESSONS[2]), cwd=tmp_path)  # a short one that uses the catalogue
     assert done.returncode == 0, done.stderr

@@ -8,7 +8,7 @@ import problems
 from problems import CATALOGUE
 
 FITS = [name for name in CATALOGUE if name != "hull_projection"]
-EXPONENTIAL_CONE = {"classification", "counts"}
+NOT_FOR_INTERIOR_POINT = {"plateaus", "worst_case"}
 
 
 def rms(values):
@@ -27,7 +27,7 @@ def test_solvers_agree(name):
     report = ho.crosscheck(CATALOGUE[name].build().problem)
     assert report.agree, report
     converged = {run.solver for run in report.runs if run.converged}
-    assert ("interior_point" in converged) == (name not in EXPONENTIAL_CONE), report
+    assert ("interior_point" in converged) == (name not in NOT_FOR_INTERIOR_POINT), report
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -50,6 +50,39 @@ def test_quantile_surface_has_its_coverage(q):
     problem = problems.quantile.build(q=q).problem
     residuals = problem.y - problem.H @ problem.solve().c
     assert np.mean(residuals < -1e-4) <= q <= np.mean(residuals < 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "without"),
+    [
+        ("tension", {"penalties": []}),
+        ("plateaus", {"penalties": []}),
+        ("one_sided", {"loss": ho.losses.Huber(0.01)}),
+    ],
+)
+def test_the_special_piece_beats_any_lam_without_it(name, without):
+    case = CATALOGUE[name].build()
+    plain = case.problem.replace(**without).path(case.problem.lam * np.geomspace(0.1, 30, 6))
+    assert rms(case.problem.solve().c - case.truth) < min(rms(s.c - case.truth) for s in plain)
+
+
+def test_sparse_fit_is_zero_on_most_of_the_baseline():
+    case = problems.sparse.build()
+    assert np.mean(np.abs(case.problem.solve().c[case.truth == 0]) < 1e-5) > 0.7
+
+
+def test_multiplier_of_the_budget_is_the_equivalent_lam():
+    problem = problems.budget.build().problem
+    solution = problem.solve(tol=1e-10)
+    penalised = problem.replace(lam=solution.multipliers[0].item(), constraints=[])
+    np.testing.assert_allclose(penalised.solve(tol=1e-10).c, solution.c, atol=1e-4)
+
+
+def test_unrounded_heights_round_to_the_data_and_are_closer_to_the_truth():
+    case = problems.intervals.build()
+    c, y = case.problem.solve().c, case.problem.y
+    assert np.abs(c - y).max() == pytest.approx(0.1, abs=1e-6)
+    assert rms(c - case.truth) < 0.7 * rms(y - case.truth)
 
 
 def test_interpolant_is_exact():
