@@ -1,16 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 DATA ?= ../shared/data
+BUILD ?= build
 BIN := $(VENV)/bin
+# For jobs that run side by side, which would otherwise fight over the cores.
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
 .PHONY: demo test lint docs bench experiments
 
 demo: $(VENV)/.run
 	$(BIN)/htvopt demo
 
-# Each worker gets one BLAS thread, or they would fight over the cores.
 test: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -18,8 +20,11 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# This also runs the lessons. A warning, or a lesson's false claim, fails the build.
 docs: $(VENV)/.dev
-	$(BIN)/python docs/build_reference.py build/api
+	$(ONE_THREAD) $(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site \
+		--doctree-dir $(BUILD)/doctrees . $(BUILD)/site
+	@echo Open $(BUILD)/site/index.html
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(DATA) $(if $(ONLY),--only $(ONLY))

@@ -90,9 +90,9 @@ assert steepest["project"] <= bound < steepest["nearest"] / 10
 # ## What neither rule does
 #
 # Both only repeat values from the hull, so neither carries a trend on, however far we go. If you
-# trust the trend, `"linear"` adds the slope of the least-squares plane, and `"tangent"` goes on with
-# the slope that the fit has at its border. If you would rather be told that a point is outside, use
-# `"nan"`.
+# trust the trend, `"linear"` adds the slope of the least-squares plane, and `"tangent"` goes on
+# with the slope that the fit has at its border. If you would rather be told that a point is
+# outside, use `"nan"`.
 
 # %%
 far = [0.5, 10.0]
@@ -103,9 +103,9 @@ for rule in ("nearest", "project", "linear", "tangent", "nan"):
 assert rules["project"](far)[0] <= values.max() < ho.CPWL(mesh, values, "linear")(far)[0]
 
 # %% [markdown]
-# **Answer.** Whatever the rule says, since the data say nothing. A `CPWL` by default gives the value
-# at the nearest point of the hull: continuous, never steeper than the fit, and never beyond its
-# range. `HTVRegressor` uses `"linear"`, and `FreeKnotRegressor` uses `"tangent"`.
+# **Answer.** Whatever the rule says, since the data say nothing. A `CPWL` by default gives the
+# value at the nearest point of the hull: continuous, never steeper than the fit, and never beyond
+# its range. `HTVRegressor` uses `"linear"`, and `FreeKnotRegressor` uses `"tangent"`.
 #
 # ## Exercises
 #

@@ -2,8 +2,6 @@
 
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -13,6 +11,7 @@ from htvopt.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+OTHERS = [ROOT / "examples" / "README.md", ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md"]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -32,7 +31,7 @@ def test_snippets_run(page, tmp_path, monkeypatch):
                 assert main(shlex.split(arguments, comments=True)) == 0, arguments
 
 
-@pytest.mark.parametrize("page", [*PAGES, ROOT / "examples" / "README.md"], ids=name)
+@pytest.mark.parametrize("page", PAGES + OTHERS, ids=name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         linked = page.parent / target if target else page
@@ -42,11 +41,16 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_reference_covers_the_public_names(tmp_path):
-    pytest.importorskip("pdoc")
-    subprocess.run([sys.executable, ROOT / "docs" / "build_reference.py", tmp_path], check=True)
-    html = "".join(page.read_text("utf-8") for page in tmp_path.rglob("*.html"))
-    modules = {"constraints", "losses", "metrics", "operators", "plot"}
-    wanted = {name for module in modules for name in getattr(ho, module).__all__}
-    wanted |= set(ho.__all__) - modules | {"Problem.solve", "HTVRegressor.predict"}
-    assert {name for name in wanted if f'id="{name}"' not in html} == set()
+def test_the_readme_lists_every_page_of_the_manual():
+    manual = (ROOT / "README.md").read_text("utf-8").partition("## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in manual] == []
+
+
+def test_the_reference_covers_the_public_names():
+    source = "".join(page.read_text("utf-8") for page in (ROOT / "docs/reference").glob("*.rst"))
+    assert set(ho.__all__) <= set(re.findall(r"^\.\. auto\w+:: (?:htvopt\.)?(\w+)$", source, re.M))
+
+
+def test_the_changelog_and_the_citation_name_this_version():
+    assert f"\n## {ho.__version__}\n" in (ROOT / "CHANGELOG.md").read_text("utf-8")
+    assert f"\nversion: {ho.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
