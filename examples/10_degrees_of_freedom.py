@@ -89,7 +89,7 @@ for (name, curve), style in zip(curves.items(), ("-o", "--o", ":o"), strict=True
     assert true[curve.argmin()] < 1.15 * true.min()
 second.set(xlabel="lam", ylabel="mean squared error (m²)", title="each dot marks a minimum")
 second.set_ylim(0, 1000)
-second.legend()
+second.legend(loc=(0.4, 0.75))
 
 # %% [markdown]
 # ## Cross-validation

@@ -39,13 +39,11 @@ include_patterns = [
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False  # it would turn the two hyphens of a flag into a dash
 
 default_role = "py:obj"  # `name` in a docstring is code, and a link if the reference has it
 add_module_names = False
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
