@@ -16,6 +16,7 @@ from htvopt.estimators.flattery import flattery_notice
 from htvopt.estimators.grid_sizes import grid_sizes
 from htvopt.estimators.metric_search import propose_metric
 from htvopt.estimators.one_mesh import HTVEstimator
+from htvopt.estimators.passes import Passes
 from htvopt.estimators.search import Choices, Grid, Search
 from htvopt.estimators.span import find_span
 from htvopt.estimators.splits import Fold, make_folds
@@ -27,7 +28,7 @@ from htvopt.losses import Loss
 _SQUARED_FOLD_TOL, _FOLD_TOL = 1e-3, 1e-5
 _FEW_PLACES = 4_000  # a mesh for this many points is cheap, however they are clustered
 _FEWEST_IN_A_DOMAIN = 200  # vertices; fewer leave little but the outline
-_PROMISING = 0.03  # what a metric must save its stand-in, for "auto" to spend solves on it
+_PROMISING = 0.06  # what a metric must save its stand-in, for "auto" to spend solves on it
 
 
 class HTVRegressorCV(HTVEstimator):
@@ -58,8 +59,8 @@ class HTVRegressorCV(HTVEstimator):
         lams_: The values that every fold tried on that grid, ascending.
         cv_scores_: The mean held-out loss in the units of y, shape (folds, lams); lower is better.
             With "gcv" it has one row.
-        cv_notice_: None, or a few sentences that say so if the data are clustered and
-            `cv_scores_` understates the error between the clusters.
+        cv_notice_: None, or a few sentences that say so if `cv_scores_` understates the error,
+            as it does between the clusters of clustered data.
         function_: As for `HTVRegressor`, like `support_`, `metric_`, `problem_` and `solution_`.
 
     >>> import numpy as np
@@ -136,8 +137,7 @@ class HTVRegressorCV(HTVEstimator):
             settings,
             self.solver,
             max(as_nonnegative(self.tol, "tol", strict=True), loosest),
-            self.n_jobs,
-            self.progress,
+            Passes(self.n_jobs, self.progress),
         )
         sample = rows.take(np.flatnonzero(rows.weights))
         found = search.run(self._choices(sample, settings, shuffled))

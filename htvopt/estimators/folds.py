@@ -1,25 +1,26 @@
 """The range of lam that the data suggest, and one fold's held-out losses along it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from htvopt._arrays import Floats
 from htvopt.estimators.design import Design, Settings
 from htvopt.estimators.features import Sample
-from htvopt.estimators.freedom import Freedom
 from htvopt.estimators.passes import forgiving_path
 from htvopt.estimators.splits import Fold
 from htvopt.losses.links import LINKS
+from htvopt.solvers import Solution
 
 # The range, in units of the lam at which the penalty's pull on a vertex matches the data's.
 _LOWEST, _HIGHEST = 2e-3, 30.0
 _STEP = 1e-4  # of a finite difference, in standard deviations of the prediction
-_FREEDOM_COST = 1.2
+_ROUGH_GAP = 2e-5  # above which degrees of freedom are estimated, far sooner than they are counted
+_CAUTION, _FEW_ROWS = 3.0, 400  # the a of robust GCV, and the rows from which it falls off
 # Beyond this share of the rows, too few degrees of freedom are left to estimate the error.
-_MOST_FREEDOM = 0.9
+_MOST_FREEDOM = 0.95
 
 
 def lam_range(design: Design, count: int | None = None) -> Floats:
@@ -39,6 +40,23 @@ def lam_range(design: Design, count: int | None = None) -> Floats:
     return np.geomspace(lowest, highest, count or round(np.log2(highest / lowest)) + 1)
 
 
+class Score(NamedTuple):
+    """What one solve in one fold gave."""
+
+    losses: Floats
+    """Of each held-out row."""
+    pull: float
+    """The largest multiplier of a row of L. If it is below lam, it is enough to flatten the fit."""
+    freedom: float = 0.0
+    """The degrees of freedom for each row, where they are counted."""
+    handicap: float = 1.0
+
+    @property
+    def counted(self) -> Floats:
+        """The losses as they count in a comparison."""
+        return self.handicap * self.losses
+
+
 @dataclass(eq=False)
 class FoldFit:
     """One fold on one kind of mesh, which is built once, in the process that first needs it."""
@@ -49,6 +67,9 @@ class FoldFit:
     metric: Floats
     solver: Any
     tol: float
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "design"}
 
     @cached_property
     def design(self) -> Design:
@@ -63,35 +84,42 @@ class FoldFit:
         finite = np.isfinite(exact)
         return np.where(finite, loss(np.where(finite, exact, 0.0), y), 0.0)
 
-    def losses(self, lams: Floats, tension: float) -> Floats:
-        """The loss of each held-out row, shape (lams, rows); infinite at a lam that fails."""
-        design, held_out = self.design.with_tension(tension), self.rows.take(self.fold.test)
-        losses = np.full((len(lams), len(held_out.y)), np.inf)
-        for k, solution in enumerate(forgiving_path(design.problem, lams, self.solver, self.tol)):
-            if solution is not None:
-                with np.errstate(over="ignore"):
-                    losses[k] = self.settings.loss(
-                        design.values(solution.c, held_out.X), held_out.y
-                    )
-        return losses
+    def scores(self, lams: Floats, tension: float) -> list[Score]:
+        """One for each lam, with infinite losses at a lam that fails."""
+        design = self.design.with_tension(tension)
+        # On a line, factors are so cheap that a trial of FISTA would only add to the time.
+        banded = design.mesh.dim == 1 and self.settings.loss.is_least_squares
+        solver = "interior_point" if banded and self.solver == "auto" else self.solver
+        return [
+            self._failure() if solution is None else self._score(design, solution)
+            for solution in forgiving_path(design.problem, lams, solver, self.tol)
+        ]
+
+    def _score(self, design: Design, solution: Solution) -> Score:
+        X, y, _ = self.rows.take(self.fold.test)
+        with np.errstate(over="ignore"):
+            losses = self.settings.loss(design.values(solution.c, X), y)
+        pull = np.inf if solution.dual is None else np.abs(solution.dual).max(initial=0.0)
+        return Score(np.where(np.isnan(losses), np.inf, losses), float(pull))
+
+    def _failure(self) -> Score:
+        return Score(np.full(len(self.fold.test), np.inf), np.inf)
 
 
 class GeneralizedFit(FoldFit):
     """Generalized cross-validation (Craven and Wahba, 1979), whose one fold is all the rows.
 
-    Each row's squared loss is divided by (1 - degrees of freedom / rows)^2, which estimates what
-    it would have been with the row left out.
+    With s = degrees of freedom / rows, each row's loss is divided by (1 - s)^2, which estimates
+    what it would have been with the row left out. On few rows the least such estimate often
+    belongs to a fit that follows the noise. So fits are compared with the handicap 1 + a s, as in
+    Lukas, "Robust generalized cross-validation for choosing the regularization parameter", 2006.
     """
 
-    def losses(self, lams: Floats, tension: float) -> Floats:
-        design = self.design.with_tension(tension)
-        (X, y, _), freedom = design.sample, Freedom(design)
-        losses = np.full((len(lams), len(y)), np.inf)
-        for k, solution in enumerate(forgiving_path(design.problem, lams, self.solver, self.tol)):
-            if solution is not None:
-                share = _FREEDOM_COST * freedom(solution) / len(y)
-                if share < _MOST_FREEDOM:
-                    losses[k] = (
-                        self.settings.loss(design.values(solution.c, X), y) / (1 - share) ** 2
-                    )
-        return losses
+    def _score(self, design: Design, solution: Solution) -> Score:
+        score, n = super()._score(design, solution), len(self.fold.test)
+        rough = replace(solution, gap=max(solution.gap or 0.0, _ROUGH_GAP))
+        share = design.problem.degrees_of_freedom(rough) / n
+        if share >= _MOST_FREEDOM:
+            return self._failure()._replace(freedom=share)
+        caution = _CAUTION * np.sqrt(min(_FEW_ROWS / n, 1.0))
+        return Score(score.losses / (1 - share) ** 2, score.pull, share, 1 + caution * share)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from sklearn.utils.parallel import Parallel, delayed
@@ -13,6 +14,22 @@ from htvopt.problem import Problem
 from htvopt.solvers import Solution
 
 Result = TypeVar("Result")
+
+
+@dataclass
+class Passes:
+    """Runs the passes of one search, and numbers them."""
+
+    n_jobs: int | None
+    progress: bool
+    count: int = 0
+
+    def run(
+        self, subject: str, task: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]
+    ) -> list[Result]:
+        self.count += 1
+        label = f"pass {self.count} ({subject})"
+        return run_pass(label, task, arguments, self.n_jobs, self.progress)
 
 
 def run_pass(
@@ -27,6 +44,7 @@ def run_pass(
     A trial that stops short of its tolerance is judged by its score like any other, and so does
     not warn. The task must be a module's function, for the back ends that use plain pickle.
     """
+    n_jobs = n_jobs if len(arguments) > 1 else 1
     try:
         parallel = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # this back end hands over all results at once

@@ -16,6 +16,7 @@ from htvopt._errors import MeshTooLargeError, SolverError
 from htvopt.estimators.design import Design, Settings
 from htvopt.estimators.features import Sample
 from htvopt.estimators.folds import FoldFit, GeneralizedFit, lam_range
+from htvopt.estimators.passes import Passes
 from htvopt.estimators.splits import Fold
 from htvopt.estimators.trials import Bench, Trial, race, simplest_best
 from htvopt.geometry import Mesh
@@ -28,7 +29,8 @@ _SMALL_MESH = 20_000  # non-zeros of L up to which the whole curve over lam is c
 _FEW_POINTS = 5_000  # up to which vertices on the data cost little to try
 _UNRESOLVED = 0.05  # a gain from the last refinement which shows that there is finer detail yet
 _CURVED = 0.1  # a saving over a plane which shows that the data hold more than noise
-_SMOOTH_CURVE = 2_000  # held-out rows from which one shuffled fold places lam within a doubling
+_PARTED = 0.6  # nearest vertices for each point; even scatter on the finest lattice has about 0.75
+_MANY_ROWS = 10_000  # from which a curve over lam is smooth, and each solve is dear
 # lam / tension is a height, in standard deviations of y: the tension rules relief taller than it.
 _FIRST_TENSION, _TENSION_STEP, _MOST_TENSIONS = 2.0, 4.0, 4
 
@@ -68,117 +70,86 @@ class Search:
     settings: Settings
     solver: Any
     tol: float
-    n_jobs: int | None
-    progress: bool
+    passes: Passes
+
+    def __post_init__(self) -> None:
+        counted = np.flatnonzero(self.rows.weights)
+        self._everything = Fold(counted, counted)
+        self._many_rows = len(counted) >= _MANY_ROWS
+        folds = self.folds or [self._everything]
+        # Races begin with the first folds, so those should train on the most rows.
+        self._order = np.argsort([-len(fold.train) for fold in folds], kind="stable")
+        self._folds = [folds[k] for k in self._order]
 
     def run(self, choices: Choices) -> Outcome:
-        counted = np.flatnonzero(self.rows.weights)
-        folds = self.folds or [Fold(counted, counted)]
-        # Races begin with the first folds, so those should train on the most rows.
-        order = np.argsort([-len(fold.train) for fold in folds], kind="stable")
-        self._folds, sample = [folds[k] for k in order], self.rows.take(counted)
-
-        coarsest = Design(sample, replace(self.settings, grid=choices.grids[0]), choices.metric)
+        coarsest = self._fit(self._everything, choices.grids[0], choices.metric)
         only_lam = len(choices.grids) == 1 and not (choices.proposed or choices.tension)
         if only_lam and not isinstance(choices.lams, np.ndarray):
-            cheap = choices.whole_curve and coarsest.problem.L.nnz < _SMALL_MESH
+            cheap = choices.whole_curve and coarsest.design.problem.L.nnz < _SMALL_MESH
             if cheap or choices.lams:
-                choices = choices._replace(lams=lam_range(coarsest, choices.lams))
-        best = first = self._first_trial(coarsest, choices)
-        best = self._refine(best, choices.grids[1:], coarsest.n_distinct)
+                choices = choices._replace(lams=lam_range(coarsest.design, choices.lams))
+        best = self._first_trial(coarsest, choices.lams)
+        best = self._refine(best, choices.grids[1:], coarsest.design.n_distinct)
         if choices.proposed:
-            standard = self._beside(best, best.fits[0].settings.grid, np.ones_like(choices.metric))
+            standard = self._beside(best, best.grid, np.ones_like(choices.metric))
             best = best if race(standard, best) else standard
         if choices.tension:
             best = self._tighten(best)
+        return self._conclude(best, coarsest, choices.lams)
 
-        fit = best.fits[0]
-        design = coarsest if best.fits is first.fits else Design(sample, fit.settings, fit.metric)
-        lams = (
-            lam_range(design, choices.lams) if isinstance(choices.lams, int) else self._last(best)
-        )
-        scores = best.scores(lams, len(folds))[np.argsort(order)]
-        solved = np.isfinite(scores).all(axis=0)
-        if not solved.any():
-            raise SolverError("no lam could be solved in every fold. Try another solver.")
-        lams, scores = lams[solved], scores[:, solved]
-        lam = float(lams[simplest_best(scores.mean(axis=0))])
-        return Outcome(design.with_tension(best.tension), lam, lams, scores, fit.metric, best)
-
-    def _first_trial(self, design: Design, choices: Choices) -> Trial:
-        weights = [self.rows.weights[fold.test] for fold in self._folds]
-        shared = weights, self.shuffled, self.n_jobs, self.progress
-        if isinstance(choices.lams, np.ndarray):
-            return self._trial(
-                Bench(choices.lams, False, *shared), choices.grids[0], choices.metric
-            )
-        natural = lam_range(design)
+    def _first_trial(self, coarsest: FoldFit, lams: Floats | int | None) -> Trial:
+        grid, metric = coarsest.settings.grid, coarsest.metric
+        if isinstance(lams, np.ndarray):
+            return self._trial(self._bench(lams, walks=False), grid, metric)
+        natural = lam_range(coarsest.design)
         # Where the curve is noisy, steps of 2 would mostly follow the noise.
-        doublings = np.arange(-_MARGIN, len(natural) + _MARGIN, 1 if self._is_smooth else 2)
-        bench = Bench(natural[0] * 2.0**doublings, True, *shared)
-        trial = self._trial(bench, choices.grids[0], choices.metric)
+        stride = 1 if self.shuffled and self._many_rows else 2
+        doublings = np.arange(-_MARGIN, len(natural) + _MARGIN, stride)
+        ladder = natural[0] * 2.0**doublings
+        trial = self._trial(self._bench(ladder, walks=True), grid, metric)
+        if self.folds is None:  # whose mesh is built already
+            trial.fits = [coarsest]
         scanned = np.arange(_SCAN_FROM, len(natural) + 1, _SCAN_STEP)
         trial.scan(np.searchsorted(doublings, scanned).tolist())
-        bench.curvature = trial.saving_over_a_plane()
-        return trial
-
-    @property
-    def _is_smooth(self) -> bool:
-        """Whether the first fold alone gives a curve over lam that can be trusted."""
-        return self.shuffled and len(self._folds[0].test) >= _SMOOTH_CURVE
-
-    def _trial(self, bench: Bench, grid: Grid, metric: Floats) -> Trial:
-        kind, settings = (
-            FoldFit if self.folds else GeneralizedFit,
-            replace(self.settings, grid=grid),
-        )
-        fits = [
-            kind(self.rows, each, settings, metric, self.solver, self.tol) for each in self._folds
-        ]
-        name = "vertices on the data" if grid is None else "the given mesh"
-        name = f"{grid:,} vertices" if isinstance(grid, int) else name
-        return Trial(bench, fits, settings.tension, name + ", stretched" * bool(np.ptp(metric)))
-
-    def _beside(self, best: Trial, grid: Grid, metric: Floats) -> Trial:
-        """Another trial, which starts from the best lam so far."""
-        best.settle(best.bench.stages[0])
-        trial = self._trial(best.bench, grid, metric)
-        trial.place = best.place
+        trial.walk(trial.bench.stages[0], both_ways=True)
+        trial.bench.curvature = trial.saving_over_a_plane()
         return trial
 
     def _refine(self, best: Trial, grids: Sequence[Grid], n_points: int) -> Trial:
         """Take finer grids while they do better. The data's own points come last.
 
-        They are unlike a lattice, in that they crowd where the data do. So they can win where a
-        finer lattice has not, and are tried if they are few or if detail is still being found.
+        Those crowd where the data do, and so can win where a lattice lumps many points together.
+        They are tried if they are few, or if detail is still being found.
         """
-        gain = 1.0
+        finest, gain = best, best.bench.curvature
         for grid in grids:
             if grid is None:
-                few = n_points <= _FEW_POINTS
-                promising = gain >= _UNRESOLVED or (few and best.bench.curvature >= _CURVED)
+                few = n_points <= _FEW_POINTS and best.bench.curvature >= _CURVED
+                promising = (few or gain >= _UNRESOLVED) and not _parts_the_rows(
+                    finest.fits[0].design
+                )
             else:
-                promising = gain > 0
+                promising = gain > 0 or grid == grids[0]
             if promising:
-                finer, gain = self._beside(best, grid, best.fits[0].metric), 0.0
+                gain = 0.0
                 with suppress(MeshTooLargeError):
-                    gain = race(best, finer)
-                best = finer if gain else best
+                    challenger = self._beside(best, grid, best.metric)
+                    gain, finest = race(best, challenger), challenger
+                best = finest if gain else best
         return best
 
-    def _tighten(self, best: Trial) -> Trial:
-        """Choose the tension. A moderate one is the safer in a gap, so it wins a tie with none."""
-        slack = best
-        slack.settle(slack.bench.stages[0])
+    def _tighten(self, slack: Trial) -> Trial:
+        """Choose the tension. For a curved fit, some is safer in a gap, and so wins a tie."""
+        if not slack.n_folds:
+            slack.walk(len(slack.fits))
         if not slack.lam:
             return slack
 
         def tensed(tension: float, place: int) -> Trial:
-            name = f"{slack.name}, tension {tension:.2g}"
-            return Trial(slack.bench, slack.fits, tension, name, place)
+            return Trial(slack.bench, slack.fits, tension, place, side=-1)
 
         best = tensed(_FIRST_TENSION * slack.lam, slack.place)
-        if race(best, slack):
+        if race(best, slack) if slack.bench.curvature >= _CURVED else not race(slack, best):
             gentle = tensed(best.tension / _TENSION_STEP**2, slack.place)
             return gentle if race(slack, gentle) else slack
         for _ in range(_MOST_TENSIONS):
@@ -188,16 +159,53 @@ class Search:
             best = tighter
         return best
 
-    def _last(self, best: Trial) -> Floats:
-        """The lams among which all the folds decide."""
-        bench, n_folds = best.bench, len(best.fits)
-        if bench.walks and self._is_smooth:
-            best.settle(bench.stages[0])
-            if best.n_folds < n_folds and best.lowest_point():
-                # The first folds have bracketed lam, and these solves are dear. So the others only
-                # decide between their best and the half step towards its better neighbour.
-                below, above = best.scores(best.lam * np.array([0.5, 2.0]), best.n_folds).mean(0)
-                return best.lam * np.sqrt([0.5, 1.0] if below < above else [1.0, 2.0])
-        best.settle(n_folds)
-        lowest = best.lowest_point() if bench.walks else None
-        return np.union1d(best.complete_lams(), [lowest] if lowest else [])
+    def _conclude(self, best: Trial, coarsest: FoldFit, wanted: Floats | int | None) -> Outcome:
+        """Let all the folds choose the winner's lam."""
+        if self.folds is None:
+            design = best.fits[0].design
+        elif best.grid is coarsest.settings.grid and best.metric is coarsest.metric:
+            design = coarsest.design
+        else:
+            design = self._fit(self._everything, best.grid, best.metric).design
+        lams = lam_range(design, wanted) if isinstance(wanted, int) else self._last_lams(best)
+        scores = best.scores(lams, len(best.fits))[np.argsort(self._order)]
+        solved = np.isfinite(scores).all(axis=0)
+        if not solved.any():
+            raise SolverError("no lam could be solved in every fold. Try another solver.")
+        lams, scores = lams[solved], scores[:, solved]
+        lam = float(lams[simplest_best(scores.mean(axis=0))])
+        scores /= best.at(lam, 1)[0].handicap  # so that the least score estimates the error
+        return Outcome(design.with_tension(best.tension), lam, lams, scores, best.metric, best)
+
+    def _last_lams(self, best: Trial) -> Floats:
+        if not best.bench.walks:
+            return best.bench.lams
+        dear = self._many_rows and self.folds is not None
+        best.walk(len(best.fits), both_ways=not dear)
+        # The plane that a scan begins with is left out, unless the walk has come near it.
+        tried = best.complete_lams()
+        tried = tried[(tried < best.bench.lams[-1]) | (best.place >= len(best.bench.lams) - 2)]
+        return tried if dear else np.union1d(tried, [best.lowest_point()])
+
+    def _bench(self, lams: Floats, walks: bool) -> Bench:
+        weights = [self.rows.weights[fold.test] for fold in self._folds]
+        return Bench(lams, walks, weights, self.shuffled, self.passes)
+
+    def _beside(self, best: Trial, grid: Grid, metric: Floats) -> Trial:
+        """Another trial, which starts from the best lam so far."""
+        return self._trial(best.bench, grid, metric, best.place)
+
+    def _trial(self, bench: Bench, grid: Grid, metric: Floats, place: int = 0) -> Trial:
+        fits = [self._fit(fold, grid, metric) for fold in self._folds]
+        return Trial(bench, fits, self.settings.tension, place)
+
+    def _fit(self, fold: Fold, grid: Grid, metric: Floats) -> FoldFit:
+        kind = GeneralizedFit if fold is self._everything else FoldFit
+        settings = replace(self.settings, grid=grid)
+        return kind(self.rows, fold, settings, metric, self.solver, self.tol)
+
+
+def _parts_the_rows(design: Design) -> bool:
+    """Whether the mesh is fine enough to give most points a vertex of their own."""
+    H = design.problem.H
+    return H is None or len(np.unique(H.argmax(axis=1))) >= _PARTED * design.n_distinct

@@ -6,16 +6,22 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from htvopt._arrays import Floats
-from htvopt.estimators.folds import FoldFit
-from htvopt.estimators.passes import run_pass
+from htvopt.estimators.folds import FoldFit, Score
+from htvopt.estimators.passes import Passes
+from htvopt.geometry import Mesh
 
 # The least gain that is worth more folds, in standard errors of the score over all of them: for
 # data that a plane explains as well as anything, and for data that it does not explain at all.
 _WORTH_FOLDS = (0.6, 0.1)
-_WORTH_STEP = 0.03  # and the least that is worth a further step in lam
+_WORTH_STEP = 0.06  # and the least that is worth a further step in lam
+_STEPS_TO_CATCH_UP = 3  # a challenger that is further behind than so many steps gain gives up
 _SURE = 2.0  # standard errors of a gain, beyond which no more folds are needed to believe it
 _TOGETHER = 3.0  # the rows of a block err together: about ten of them tell as much as one
 _PAST_BEST = 0.2  # a rise in the score, after which larger lams are not worth a look
+_SCANNED_FOLDS, _FIRST_SCANNED = (
+    2,
+    3,
+)  # the folds of a scan at most, and the lams that it begins with
 _LEAST_HELD_OUT = 100  # rows, on fewer of which nothing is decided while folds remain
 
 
@@ -30,8 +36,7 @@ class Bench:
     weights: list[Floats]
     """Of the held-out rows in each fold."""
     shuffled: bool
-    n_jobs: int | None
-    progress: bool
+    passes: Passes
     curvature: float = 1.0
     """The share of a plane's score that the first fit saves: how much there is to get right."""
 
@@ -54,7 +59,7 @@ class Bench:
 
     def final_error(self, losses: Floats, n_folds: int) -> float:
         """What that error would be after all the folds."""
-        return self.error(losses, n_folds) * np.sqrt(n_folds / len(self.weights))
+        return self.error(losses, n_folds) * float(np.sqrt(n_folds / len(self.weights)))
 
 
 @dataclass(eq=False)
@@ -64,38 +69,52 @@ class Trial:
     bench: Bench
     fits: Sequence[FoldFit]
     tension: float
-    name: str
     place: int = 0
     """The index of the best lam so far, or of a guess at it."""
+    side: int = 1
+    """1 if the next best lies above it, and -1 if below."""
     n_folds: int = 0
     """The number of folds on which it is the best."""
-    _known: dict[tuple[int, float], Floats] = field(default_factory=dict)
+    _known: dict[tuple[int, float], Score] = field(default_factory=dict)
 
     @property
     def lam(self) -> float:
         return float(self.bench.lams[self.place])
 
+    @property
+    def grid(self) -> int | Mesh | None:
+        return self.fits[0].settings.grid
+
+    @property
+    def metric(self) -> Floats:
+        return self.fits[0].metric
+
+    @property
+    def name(self) -> str:
+        mesh = "vertices on the data" if self.grid is None else "the given mesh"
+        mesh = f"{self.grid:,} vertices" if isinstance(self.grid, int) else mesh
+        stretched, tensed = bool(np.ptp(self.metric)), self.tension > 0
+        return mesh + ", stretched" * stretched + f", tension {self.tension:.2g}" * tensed
+
     def scores(self, lams: Floats, n_folds: int) -> Floats:
         """The mean held-out loss, shape (folds, lams). What is not known yet is solved for."""
-        wanted = [[lam for lam in lams if (k, lam) not in self._known] for k in range(n_folds)]
-        folds = [k for k in range(n_folds) if wanted[k]]
-        if folds:
-            tasks = [(self.fits[k], np.array(wanted[k]), self.tension) for k in folds]
-            label = f"folds, {self.name}"
-            done = run_pass(label, _losses, tasks, self.bench.n_jobs, self.bench.progress)
-            for k, losses in zip(folds, done, strict=True):
-                self._known.update(zip([(k, lam) for lam in wanted[k]], losses, strict=True))
+        self._solve(lams, n_folds)
         return np.array(
             [
-                [self._known[k, lam] @ weights / weights.sum() for lam in lams]
+                [self._known[k, lam].counted @ weights / weights.sum() for lam in lams]
                 for k, weights in enumerate(self.bench.weights[:n_folds])
             ]
         )
 
+    def at(self, lam: float, n_folds: int) -> list[Score]:
+        """What each of the first folds gives at one lam."""
+        self._solve(np.array([lam]), n_folds)
+        return [self._known[k, lam] for k in range(n_folds)]
+
     def losses(self, n_folds: int, lam: float | None = None) -> Floats:
         """The avoidable loss of each row that the first folds hold out, by default at best."""
-        lam = self.lam if lam is None else lam
-        return np.concatenate([self._known[k, lam] - self.fits[k].floor for k in range(n_folds)])
+        scores = self.at(self.lam if lam is None else lam, n_folds)
+        return np.concatenate([each.counted - self.fits[k].floor for k, each in enumerate(scores)])
 
     def complete_lams(self) -> Floats:
         """The lams that every fold has tried."""
@@ -106,57 +125,81 @@ class Trial:
     def scan(self, places: Sequence[int]) -> None:
         """Guess the best lam, from a few that are far apart.
 
-        Past an affine fit the curve is level, and gives a walk no direction. So of lams that are
-        about as good, the guess is the smallest.
+        The fit at the largest lam is a plane, whose multipliers show from which lam on every fit
+        is that plane. There the curve is level, and would give a walk no direction. So of lams
+        that are about as good, the guess is the smallest.
         """
-        n_folds = self.bench.stages[0]
-        means = self._move_to_best(places[: (len(places) + 1) // 2], n_folds)
+        n_folds, lams = min(self.bench.stages[0], _SCANNED_FOLDS), self.bench.lams
+        tried = places[:_FIRST_SCANNED]
+        self._solve(lams[[*tried, -1]], n_folds)
+        means = self._move_to_best(tried, n_folds)
         if not means[-1] > means.min() + _PAST_BEST * abs(means.min()):
-            means = self._move_to_best(places, n_folds)
+            flat = max(score.pull for score in self.at(lams[-1], n_folds))
+            tried = [place for place in places if place in tried or lams[place] < flat]
+            means = self._move_to_best(tried, n_folds)
         if np.isfinite(means.min()):
-            self.place = places[np.argmax(means <= means.min() + self._least_step(n_folds))]
+            self.place = tried[np.argmax(means <= means.min() + self._least_step(n_folds))]
 
-    def settle(self, n_folds: int) -> None:
-        """Walk downhill in lam on the first folds, until the curve turns up or levels off."""
-        if n_folds <= self.n_folds:
-            return
-        self.n_folds, last = n_folds, len(self.bench.lams) - 1
-        low, high = (max(self.place - 1, 0), min(self.place + 1, last))
-        if not self.bench.walks:
-            low, high = 0, last
+    def walk(self, n_folds: int, *, both_ways: bool = False, to_beat: float = np.inf) -> None:
+        """Go downhill in lam on the first folds, until the curve turns up or levels off.
+
+        Args:
+            both_ways: Start from both of the neighbours, rather than the more promising one.
+            to_beat: A score. The walk is given up once that is out of reach.
+        """
+        last, start = len(self.bench.lams) - 1, self.place
+        ends = (start - 1, start + 1) if both_ways else sorted((start, start + self.side))
+        low, high = np.clip(ends, (0, 1), (last - 1, last)) if self.bench.walks else (0, last)
+        # Fewer folds have seen the curve rise on the far side, and are believed.
+        behind = start if self.n_folds and not both_ways else None
+        self.n_folds = n_folds
         while True:
             means = self._move_to_best(range(low, high + 1), n_folds)
             failed = not np.isfinite(means.min())
-            step = 0.0 if failed else self._least_step(n_folds)
-            if self.place == high < last and (failed or means[-1] < means[-2] - step):
+            lag = (means.min() - to_beat) / _STEPS_TO_CATCH_UP
+            step = 0.0 if failed else max(self._least_step(n_folds), lag)
+            if self.place == high < last and (
+                failed or (high != behind and means[-1] < means[-2] - step)
+            ):
                 high += 1
-            elif self.place == low > 0 and means[0] < means[1] - step:
+            elif self.place == low > 0 and low != behind and means[0] < means[1] - step:
                 low -= 1
             else:
-                return
+                break
+        below, _, above = np.pad(means, 1, constant_values=np.inf)[self.place - low :][:3]
+        self.side = -1 if below < above else 1
 
-    def lowest_point(self) -> float | None:
+    def lowest_point(self) -> float:
         """The lam, to half a doubling, at the foot of the parabola through the best scores."""
         if not 0 < self.place < len(self.bench.lams) - 1:
-            return None
+            return self.lam
         around = self.bench.lams[self.place - 1 : self.place + 2]
         if not all((self.n_folds - 1, lam) in self._known for lam in around):
-            return None
+            return self.lam
         below, at, above = self.scores(around, self.n_folds).mean(axis=0)
         if not (np.isfinite(below + above) and at < min(below, above)):
-            return None
+            return self.lam
         steps = (below - above) / (2 * (below + above - 2 * at))
         if steps * (below - above) / 4 < self._least_step(self.n_folds):  # what it would save
             return self.lam
-        return self.lam * 2.0 ** (round(2 * steps * np.log2(around[2] / around[1])) / 2)
+        return float(self.lam * 2.0 ** (round(2 * steps * np.log2(around[2] / around[1])) / 2))
 
     def saving_over_a_plane(self) -> float:
         """The share of the flattest fit's score that the best one saves."""
-        n_folds, flattest = self.bench.stages[0], self.bench.lams[-1:]
-        self.scores(flattest, n_folds)
+        n_folds = min(self.bench.stages[0], _SCANNED_FOLDS)
         shares = self.bench.shares(n_folds)
-        best, plane = shares @ self.losses(n_folds), shares @ self.losses(n_folds, flattest[0])
+        best, plane = (shares @ self.losses(n_folds, lam) for lam in (None, self.bench.lams[-1]))
         return float(1 - best / plane) if 0 <= best < plane < np.inf else 0.0
+
+    def _solve(self, lams: Floats, n_folds: int) -> None:
+        wanted = [[lam for lam in lams if (k, lam) not in self._known] for k in range(n_folds)]
+        folds = [k for k in range(n_folds) if wanted[k]]
+        if not folds:
+            return
+        tasks = [(self.fits[k], np.array(wanted[k]), self.tension) for k in folds]
+        done = self.bench.passes.run(self.name, _scores, tasks)
+        for k, scores in zip(folds, done, strict=True):
+            self._known.update(zip([(k, lam) for lam in wanted[k]], scores, strict=True))
 
     def _move_to_best(self, places: Sequence[int], n_folds: int) -> Floats:
         means = self.scores(self.bench.lams[list(places)], n_folds).mean(axis=0)
@@ -170,13 +213,16 @@ class Trial:
 def race(champion: Trial, challenger: Trial) -> float:
     """The share of the champion's score that the challenger saves; 0 if it does not win.
 
-    Both are scored on the same rows, on more and more folds, until the gain is either sure or too
-    small to matter (Maron and Moore, "Hoeffding races", 1993).
+    Each finds its lam on the first folds. Then both are scored on more and more folds, until the
+    gain is either sure or too small to matter (Maron and Moore, "Hoeffding races", 1993).
     """
     bench = champion.bench
-    for n_folds in bench.stages:
-        champion.settle(n_folds)
-        challenger.settle(n_folds)
+    first = bench.stages[0] if bench.walks else len(champion.fits)
+    if not champion.n_folds:
+        champion.walk(first)
+    if not challenger.n_folds:
+        challenger.walk(first, to_beat=champion.scores(np.array([champion.lam]), first).mean())
+    for n_folds in (n for n in bench.stages if n >= first):
         old, new = champion.losses(n_folds), challenger.losses(n_folds)
         if not (np.isfinite(old).all() and np.isfinite(new).all()):
             return float(np.isfinite(new).all())
@@ -195,5 +241,5 @@ def simplest_best(means: Floats) -> int:
     return len(means) - 1 - int(np.argmin(means[::-1]))
 
 
-def _losses(fit: FoldFit, lams: Floats, tension: float) -> Floats:
-    return fit.losses(lams, tension)
+def _scores(fit: FoldFit, lams: Floats, tension: float) -> list[Score]:
+    return fit.scores(lams, tension)

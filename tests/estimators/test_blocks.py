@@ -77,10 +77,10 @@ def test_blocks_see_through_noise_that_lingers():
 
 
 def test_blocks_choose_a_tension_that_a_plain_fit_reproduces():
-    """Hills that are narrower than the gaps: their slopes say nothing of what lies beyond."""
+    """A random walk, seen in short spells: its height carries across a gap, but not its slope."""
     rng = np.random.default_rng(0)
-    X = rng.random((12, 1)).repeat(20, axis=0) + rng.normal(0, 0.005, (240, 1))
-    y = np.sin(60 * X[:, 0]) + rng.normal(0, 0.05, 240)
+    t = np.flatnonzero(np.arange(2000) % 100 < 15)
+    X, y = t[:, None] * 1.0, rng.normal(size=2000).cumsum()[t]
     model = ho.HTVRegressorCV(cv="blocks").fit(X, y)
     plain = ho.HTVRegressor(model.lam_, grid=model.grid_, tension=model.tension_).fit(X, y)
     assert model.tension_ > 0

@@ -1,10 +1,12 @@
+import io
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold
 
 import htvopt as ho
-from htvopt.estimators.freedom import Freedom
 from htvopt.estimators.grid_sizes import grid_sizes
 
 
@@ -76,24 +78,36 @@ def test_a_proposed_metric_that_does_worse_is_dropped(monkeypatch):
     assert ho.HTVRegressorCV().fit(X, np.sin(9 * X[:, 1])).metric_.tolist() == [1, 1]
 
 
-@pytest.mark.parametrize(("grid", "tension"), [(None, 0.0), (40, 0.0), (None, 0.5)])
-def test_degrees_of_freedom_are_the_divergence_of_the_fit(grid, tension):
-    """Stein's definition, by a finite difference in each observation."""
-    rng = np.random.default_rng(1)
-    X = rng.random((25, 2))
-    model = ho.HTVRegressor(grid=grid, tension=tension)
-    design = model._design(X, np.abs(X[:, 0] - 0.5) + rng.normal(0, 0.05, 25), None)
-    problem = design.problem.replace(lam=0.02)
-    H = np.eye(25) if problem.H is None else problem.H
-    fitted = H @ problem.solve(tol=1e-10).c
-    nudged = (problem.replace(y=problem.y + 1e-3 * unit).solve(tol=1e-10) for unit in np.eye(25))
-    divergence = sum((H @ each.c - fitted)[k] / 1e-3 for k, each in enumerate(nudged))
-    assert Freedom(design)(problem.solve(tol=1e-6)) == pytest.approx(divergence, rel=0.1)
-
-
 def test_generalized_cross_validation_estimates_the_noise_without_folds():
     X, y = wave(1000)
     model = ho.HTVRegressorCV(cv="gcv").fit(X, y)
     assert model.cv_scores_.shape == (1, len(model.lams_))
     assert np.sqrt(2 * model.cv_scores_.min()) == pytest.approx(0.1, rel=0.1)
     assert model.score(X, np.sin(12 * X[:, 0])) > 0.999
+    assert model.cv_notice_ is None
+
+
+@pytest.mark.parametrize("tension", [0.0, 5.0])
+def test_the_generalized_score_is_the_textbook_formula(tension):
+    """The degrees of freedom come from Stein's definition, by a finite difference in each row."""
+    X, y = wave(60, 5)
+    model = ho.HTVRegressorCV([0.3], cv="gcv", tension=tension, tol=1e-9).fit(X, y)
+    problem = model.problem_
+    nudged = (problem.replace(y=problem.y + 1e-3 * unit).solve(tol=1e-10) for unit in np.eye(60))
+    freedom = sum((each.c - model.solution_.c)[k] / 1e-3 for k, each in enumerate(nudged))
+    expected = np.mean((model.predict(X) - y) ** 2) / 2 / (1 - freedom / 60) ** 2
+    assert model.cv_scores_.item() == pytest.approx(expected, rel=0.05)
+
+
+def test_generalized_cross_validation_says_when_it_is_out_of_its_depth():
+    model = ho.HTVRegressorCV(cv="gcv").fit(*wave(60, 30, noise=0.01))
+    assert "cv=5" in model.cv_notice_
+
+
+def test_the_bars_count_the_passes_and_name_their_candidates(monkeypatch, ridge):
+    stream = io.StringIO()
+    stream.isatty = lambda: True
+    monkeypatch.setattr("sys.stderr", stream)
+    ho.HTVRegressorCV(metric="standard", progress=True).fit(*ridge[:2])
+    assert "pass 1 (100 vertices)" in stream.getvalue()
+    assert re.search(r"pass \d+ \(400 vertices\)", stream.getvalue())
