@@ -126,8 +126,8 @@ assert chosen[5] < chosen["gcv"]
 # ## Exercises
 #
 # 1. Give SURE a $\sigma$ of 15 m, and of 25 m. Which way does its choice move?
-# 2. Repeat every observation, with `np.tile`, and run `HTVRegressorCV` again. Why might shuffled
-#    folds now prefer too small a $\lambda$, and what does `cv="blocks"` choose?
+# 2. Repeat every observation, with `np.tile`, and run `HTVRegressorCV` again. Why do shuffled
+#    folds now choose a far smaller $\lambda$?
 # 3. Add `constraints=[ho.constraints.bounds(upper=0.8)]` to the problem on the line. What happens
 #    to its degrees of freedom?
 

@@ -151,8 +151,8 @@ assert report.agree
 #
 # 1. Drop the factor `self.scale` from `derivative`, and read the error.
 # 2. Plot the number of iterations against `rho`, from 0.1 to 100. The built-in ADMM adapts its own.
-# 3. `MyADMM` ignores constraints. What does `solve` say if the problem has one that binds? Give the
-#    class a method `objection(problem)` that returns a sentence in that case, and None otherwise.
+# 3. `MyADMM` ignores constraints. Add `bounds(upper=0.5)`, and solve with `max_iter=2000`. Then
+#    give the class a method `objection(problem)`, which returns a sentence if there are any.
 
 # %%
 plt.show()
