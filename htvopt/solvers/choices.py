@@ -121,7 +121,7 @@ class ADMM(Solver):
     """
 
     rho: float | None = None
-    """The first step size, for rows scaled to norm 1. None takes the curvature of the loss."""
+    """The first step size, for a row of norm 1. None takes the curvature of the loss."""
     adaptive: bool = True
     """Whether the step sizes may change. Each change costs one factorisation."""
     verbose: bool = False
