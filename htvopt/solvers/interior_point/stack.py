@@ -41,6 +41,9 @@ class Stack:
             for k, _, place in self._parts
             if isinstance(term := terms[k], SmoothMisfit)
         ]
+        for term, place in self.smooth:  # a limit to the slope gets a barrier too
+            self.lower[place] = term.clip(self.lower[place])
+            self.upper[place] = term.clip(self.upper[place])
 
     def set_lam(self, lam: float) -> None:
         self.lower[self.creases], self.upper[self.creases] = -lam, lam

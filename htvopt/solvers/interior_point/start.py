@@ -9,6 +9,7 @@ from htvopt.solvers.interior_point.barrier import Iterate
 from htvopt.solvers.interior_point.stack import Stack
 from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
+from htvopt.terms.misfits import SmoothMisfit
 from htvopt.terms.model import Model
 
 # These were tuned for the fewest iterations on terrain, housing and power-plant meshes.
@@ -18,6 +19,7 @@ _EQUALITY = 1e3  # times as stiff as the data
 _VIOLATION = 0.1  # the weight of a broken inequality in the first barrier, beside the data's
 _WIDE = 1e3  # times the barrier, where the optimum can lie far from a least-squares fit
 _LEAST_BARRIER = 1e-24  # of the data's energy, so that an exact fit still has an interior
+_FLAT = 1e-12  # of a secant's curvature: any less says nothing of a smooth loss's scale
 _HALVINGS = 30  # of a first fit that overshoots a smooth loss
 
 
@@ -31,8 +33,11 @@ class Scales(NamedTuple):
     @classmethod
     def of(cls, model: Model, stack: Stack) -> "Scales":
         width, norms = (stack.upper - stack.lower)[stack.losses], stack.norms[stack.losses]
+        softness = stack.softness.copy()
+        for term, place in stack.smooth:
+            softness[place] = _first_softness(term, model.spread)
         with np.errstate(divide="ignore"):
-            weights = 1 / (stack.softness[stack.losses] + _RESIDUAL * model.unit * norms / width)
+            weights = 1 / (softness[stack.losses] + _RESIDUAL * model.unit * norms / width)
         return cls(weights, float(np.sum(weights * norms**2)) / model.n or 1.0, model.unit)
 
 
@@ -49,7 +54,7 @@ def cold_start(
     boxed = below & above
     radius = np.where(boxed, (stack.upper - stack.lower) / 2, 0.0)
     for term, place in stack.smooth:
-        stack.b[place], stack.softness[place] = term.start, term.softness(term.start)
+        stack.b[place], stack.softness[place] = term.start, _first_softness(term, model.spread)
 
     D = np.where(
         boxed, radius / (_CREASE * norms * model.unit), np.where(below | above, 0.0, np.inf)
@@ -65,7 +70,7 @@ def cold_start(
         misfit = stack.products.times(c) - stack.b
     u = D * misfit
     if stack.smooth:
-        c *= _moderate(stack, misfit + stack.b)
+        c = _moderated(stack, c)
         misfit = stack.products.times(c) - stack.b
 
     costs = radius * np.abs(misfit)
@@ -90,12 +95,22 @@ def cold_start(
     return Iterate(c, u, slack, z, np.zeros(model.n))
 
 
-def _moderate(stack: Stack, values: Floats) -> float:
-    """The share of a fit to keep, so that no exponential in a loss has exploded."""
+def _first_softness(term: SmoothMisfit, spread: float) -> Floats:
+    """That at the loss's start, or that of a secant if the loss is flat just there, as p^4 is."""
+    softness, reach = term.softness(term.start), _RESIDUAL * spread * term.rows.norms
+    with np.errstate(all="ignore"):
+        secant = 2 * reach / (term.slope(term.start + reach) - term.slope(term.start - reach))
+        return np.where((secant > 0) & (secant < _FLAT * softness), secant, softness)
 
-    def total(share: float) -> float:
-        return sum(term.costs(share * values[place]).sum() for term, place in stack.smooth)
 
-    shares = (0.5**k for k in range(_HALVINGS))
-    at_zero = total(0.0)
-    return next((share for share in shares if total(share) <= at_zero), 1.0 - np.isfinite(at_zero))
+def _moderated(stack: Stack, c: Floats) -> Floats:
+    """The fit, drawn towards a constant until no smooth loss has exploded or left its domain."""
+
+    def total(c: Floats) -> float:
+        values = stack.products.times(c)
+        total = sum(term.costs(values[place]).sum() for term, place in stack.smooth)
+        return total if np.isfinite(total) else np.inf
+
+    level = min(np.zeros(len(c)), np.full(len(c), c.mean()), key=total)
+    fits, most = (level + (c - level) / 2**k for k in range(_HALVINGS)), total(level)
+    return next((fit for fit in fits if total(fit) <= most), level)

@@ -48,12 +48,14 @@ class Stepper:
         self._damping = stack.norms**2 / (scales.stiffness * stiffest)
         self._live = (stack.lower < stack.upper).astype(float)
         self._present = np.isfinite([stack.lower, stack.upper]) * self._live
+        self._parabolas = Parabolas(stack, scales.unit)
         self._sides = max(self._present.sum(), 1.0)
 
     def __call__(self, x: Iterate, values: Floats, total: float) -> Iterate:
         """The iterate after x, at which A c has these `values` and the products this `total`."""
         stack = self._stack
-        parabolas = Parabolas(stack, values)
+        parabolas = self._parabolas
+        parabolas.fit(x, values, total / self._sides)
         errors = values - stack.b
         while True:
             here = Linearisation(
@@ -66,7 +68,7 @@ class Stepper:
             self._stiffest, self._damping = self._stiffest / _SOFTEN, self._damping * _SOFTEN
         if total > 0:
             sigma = min(here.reachable(step, total) / total, 1.0) ** 3
-            sigma = max(sigma, _LEAST_CENTRING, parabolas.least_centring(x.u, total))
+            sigma = max(sigma, _LEAST_CENTRING, parabolas.least_centring(x, total))
             step = self._centred(x, here, step, sigma * total / self._sides)
         primal, dual = min(_TO_BOUNDARY * step.primal, 1.0), min(_TO_BOUNDARY * step.dual, 1.0)
         return here.advance(step, *parabolas.trusted(step.c, primal, dual, total))
