@@ -33,12 +33,12 @@ class Scene(NamedTuple):
 
     @property
     def caption(self) -> str:
-        return f"{len(self.y):,} points, noise {_length(self.noise)}"
+        return f"{len(self.y):,} points, noise {_length(self.noise, 'g')}"
 
     def fit(self, method: str, model: Any) -> Fit:
         pieces = model.fit(self.X, self.y).function_.pieces()
         error = np.sqrt(np.mean((model.predict(self.X_test) - self.y_test) ** 2))
-        caption = f"{len(pieces.volumes):,} planes, error {_length(error)}"
+        caption = f"{len(pieces.volumes):,} planes, error {_length(error, '.1f')}"
         return Fit(method, model, pieces, caption)
 
 
@@ -61,5 +61,5 @@ def terrain(size: int = 3000, noise: float = 25.0) -> Scene:
     return Scene("Real hills in Tennessee", noise, X, samples.y, X_test, samples.y_test, relief=1.8)
 
 
-def _length(metres: float) -> str:
-    return f"{metres:.3g} m" if metres >= 1 else f"{100 * metres:.2g} cm"
+def _length(metres: float, form: str) -> str:
+    return f"{metres:{form}} m" if metres >= 1 else f"{100 * metres:{form}} cm"
