@@ -1,4 +1,4 @@
-"""Both Cholesky back ends, and what happens when one fails or cannot fit."""
+"""Every Cholesky back end, and what happens when one fails or cannot fit."""
 
 import numpy as np
 import pytest
@@ -9,17 +9,19 @@ import htvopt as ho
 from htvopt import ConvergenceWarning, SolverError, _memory
 from htvopt.solvers.linear import augmented_system, banded, ordering, supernodal, threads
 from htvopt.solvers.linear.banded import Banded
+from htvopt.solvers.linear.dense import Dense
 from htvopt.solvers.linear.graph import Graph
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.solvers.linear.supernodal import Supernodal
 
 
-@pytest.fixture(params=[Supernodal, Banded])
+@pytest.fixture(params=[Supernodal, Banded, Dense])
 def back_end(request, monkeypatch):
     """Steer the choice to one back end, and give its class."""
     limit = np.inf if request.param is Banded else -1
     monkeypatch.setattr(banded, "_MOST_PAIRS", limit)
     monkeypatch.setattr(banded, "_MOST_FLOPS", limit)
+    monkeypatch.setattr(Dense, "suits", lambda A: request.param is Dense)
     return request.param
 
 
@@ -81,10 +83,11 @@ def test_an_indefinite_matrix_is_noticed_and_the_next_one_works(back_end, bad):
     assert_solves(system, A)
 
 
-@pytest.mark.parametrize(("n", "dim"), [(1500, 2), (700, 4)])
+@pytest.mark.parametrize(("n", "dim"), [(1500, 2), (700, 4), (200, None)])
 def test_threads_change_no_digit(monkeypatch, n, dim):
     monkeypatch.setattr(supernodal, "_LEAST_BRANCH", 1e3)
-    A = mesh_rows(n, dim)
+    wide = with_identity(sparse.random_array((600, n), density=0.2, rng=0))
+    A = mesh_rows(n, dim) if dim else wide
     system, answers = NormalEquations(A), []
     for count in (1, 2, 5, 5):
         monkeypatch.setattr(threads, "count", lambda count=count: count)

@@ -7,6 +7,7 @@ from numpy.linalg import LinAlgError
 
 from htvopt._arrays import Floats, Sparse
 from htvopt.solvers.linear.banded import Banded
+from htvopt.solvers.linear.dense import Dense
 from htvopt.solvers.linear.products import Products
 
 # The diagonal grows by this share, and by more each time that rounding makes a pivot negative.
@@ -66,6 +67,8 @@ class NormalEquations:
 def _analyse(A: Sparse) -> Cholesky:
     if banded := Banded.if_small(A):
         return banded
+    if Dense.suits(A):
+        return Dense(A)
     from htvopt.solvers.linear.supernodal import Supernodal  # which starts numba
 
     return Supernodal(A)

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from htvopt._arrays import Floats, Sparse
 from htvopt.solvers.linear import threads
@@ -20,7 +21,7 @@ class Products:
         if A.nnz >= _SHARED:
             cuts = np.searchsorted(A.indptr, np.arange(_BANDS) * (A.nnz // _BANDS))
             rows = [slice(*ends) for ends in pairwise([*cuts, self._height])]
-            self._bands = [(each, band := A[each], band.T) for each in rows]
+            self._bands = [(each, *_views(A, each)) for each in rows]
 
     def times(self, x: Floats, scale: Floats | None = None, plus: Floats | None = None) -> Floats:
         """scale * (A x) + plus."""
@@ -46,6 +47,22 @@ class Products:
         for other in others:
             total += other
         return total
+
+
+def _views(A: Sparse, rows: slice) -> tuple[Sparse, Sparse]:
+    """Those rows and their transpose, without the copies that SciPy's constructors would make."""
+    starts, shape = A.indptr[rows.start : rows.stop + 1], (rows.stop - rows.start, A.shape[1])
+    entries, views = (
+        slice(starts[0], starts[-1]),
+        (sparse.csr_array(shape), sparse.csc_array(shape[::-1])),
+    )
+    for view in views:
+        view.data, view.indices, view.indptr = (
+            A.data[entries],
+            A.indices[entries],
+            starts - starts[0],
+        )
+    return views
 
 
 def _scaled(values: Floats, rows: slice, scale: Floats | None, plus: Floats | None) -> Floats:

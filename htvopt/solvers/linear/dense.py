@@ -1,0 +1,93 @@
+"""A' D A as a full matrix, for rows so wide that summing their products outweighs the factor."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
+
+from htvopt._arrays import Floats, Sparse
+from htvopt.solvers.linear import threads
+from htvopt.solvers.linear.kernels import Csr, lean_kernel
+from htvopt.solvers.linear.memory import check_memory
+
+_WIDE = 16  # entries in a typical row, from which a visit to it for each of them misses the cache
+_CUBE_PER_COST = 100  # n^3 over this is the factor's cost, in products with an entry of A
+_CHUNK = 512  # rows of A, which stay in the cache
+
+
+class Dense:
+    @staticmethod
+    def suits(A: Sparse) -> bool:
+        squares = float(np.sum(np.diff(A.indptr) ** 2.0))
+        return squares > _WIDE * A.nnz and squares > A.shape[1] ** 3 / _CUBE_PER_COST
+
+    def __init__(self, A: Sparse) -> None:
+        check_memory(16 * A.shape[1] ** 2)
+        self._products = _Products(A)
+        self.cost = A.shape[1] ** 3 / _CUBE_PER_COST
+
+    def factor(self, D: Floats, shift: float) -> bool:
+        """Factor A' D A, its diagonal times 1 + shift, and say if that is positive definite."""
+        lower = self._products.upper(D).T
+        # A vertex that no row touches has a zero right-hand side too, and so stays where it is.
+        np.fill_diagonal(lower, np.where(lower.diagonal() > 0, lower.diagonal() * (1 + shift), 1.0))
+        with threads.serial_blas():
+            self._F, status = dpotrf(lower, lower=True, clean=False, overwrite_a=True)
+        return status == 0 and bool(np.isfinite(self._F.diagonal()).all())
+
+    def solve(self, b: Floats) -> Floats:
+        with threads.serial_blas():
+            return dpotrs(self._F, b, lower=True)[0]
+
+
+def gram(A: Sparse, D: Floats) -> Floats:
+    """A' D A.
+
+    >>> from scipy import sparse
+    >>> gram(sparse.csr_array([[1.0, 2.0], [0.0, 3.0]]), np.array([1.0, 2.0])).tolist()
+    [[1.0, 2.0], [2.0, 22.0]]
+    """
+    upper = _Products(A).upper(D)
+    return upper + np.triu(upper, 1).T
+
+
+class _Products:
+    def __init__(self, A: Sparse) -> None:
+        if not A.has_canonical_format:
+            A = A.copy()
+            A.sum_duplicates()
+        self._A, self._n = Csr.of(A), A.shape[1]
+        # A row's later entries have fewer partners, so the work up to a column grows as 1 - rest^2.
+        counts = np.zeros(self._n)
+        np.add.at(counts, A.indices, 1.0)
+        self._work = 1 - (1 - np.cumsum(counts) / max(A.nnz, 1)) ** 2
+
+    def upper(self, D: Floats) -> Floats:
+        """Each thread sums its own rows of the result, in an order that is always the same."""
+        out, parts, D = (
+            np.zeros((self._n, self._n)),
+            threads.count(),
+            np.require(D, float, ["C", "W"]),
+        )
+        cuts = np.searchsorted(self._work, np.arange(1, parts) / parts).tolist()
+        threads.each(lambda ends: _add(self._A, D, *ends, out), [*pairwise([0, *cuts, self._n])])
+        return out
+
+
+@lean_kernel
+def _add(A: Csr, D: Floats, low: int, high: int, out: Floats) -> None:
+    """The k-th entries of many rows often share their columns, so they are taken together."""
+    starts, columns, entries = A
+    for first in range(0, len(D), _CHUNK):
+        k, any_left = 0, True
+        while any_left:
+            any_left = False
+            for row in range(first, min(first + _CHUNK, len(D))):
+                p, end = starts[row] + k, starts[row + 1]
+                if p < end and columns[p] < high:
+                    any_left = True
+                    if columns[p] >= low:
+                        target, scale = out[columns[p]], D[row] * entries[p]
+                        for q in range(np.uintp(p), np.uintp(end)):
+                            target[columns[q]] += scale * entries[q]
+            k += 1
