@@ -110,7 +110,7 @@ class Monitor:
     ) -> bool:
         """Note a point, and say whether to stop. `limit` stands in where max_iter is None."""
         if self._is_promising(verdict):
-            self._tried = verdict.error
+            self._tried = _distance(verdict)
             verdict = self._certifier.prove(verdict, self.tol, hint)
         self._note(solver, iteration, verdict)
         if self.is_settled:
@@ -205,7 +205,9 @@ class Monitor:
         """Balancing the multipliers often costs far less than the estimate charges for it."""
         feasible = STRICTER * verdict.violation <= self.tol
         near = verdict.gap <= self.tol or verdict.slackness <= self.tol * verdict.size
-        return feasible and near and verdict.error <= _RETRY * self._tried and not verdict.proven
+        return (
+            feasible and near and _distance(verdict) <= _RETRY * self._tried and not verdict.proven
+        )
 
     def _note(self, solver: str, iteration: int, verdict: Certificate) -> None:
         gap = verdict.gap if self._certifier.model.is_known else math.nan
@@ -229,6 +231,11 @@ class Monitor:
             self._bar.set_description_str(solver, refresh=False)
             self._bar.set_postfix_str(f"iteration {iteration}, gap {gap:.1e}", refresh=False)
             self._bar.update(share - self._bar.n)
+
+
+def _distance(verdict: Certificate) -> float:
+    """What must fall before a proof is worth another try."""
+    return min(verdict.excess, verdict.size)
 
 
 def _rank(verdict: Certificate) -> tuple[float, float]:

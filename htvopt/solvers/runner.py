@@ -15,6 +15,8 @@ from htvopt.solvers.solution import Solution
 from htvopt.solvers.unrounding import Polisher
 from htvopt.terms.model import Model
 
+_LAST_DIGITS = 2  # data that differ by no more units in the last place count as equal
+
 
 class Runner:
     def __init__(self, model: Model, engine: Engine) -> None:
@@ -49,7 +51,7 @@ class Runner:
     def _is_level(self, monitor: Monitor) -> bool:
         """Data that are all equal give a solver no scale to work in, but their level may do."""
         model = self._model
-        if model.spread > 0 or not model.is_known:
+        if model.spread > _LAST_DIGITS * np.spacing(abs(model.offset)) or not model.is_known:
             return False
         verdict = monitor.judge(Point(np.zeros(model.n), (None,) * len(model.terms(0.0))))
         return verdict.error == 0 and monitor.record(self.engine.name, 0, verdict, 1)

@@ -11,6 +11,7 @@ from htvopt.terms.base import Term
 from htvopt.terms.misfits import Misfit
 from htvopt.terms.norms import Magnitudes
 from htvopt.terms.rows import Rows
+from htvopt.terms.sets import Box
 
 _OFF_CENTRE = 10.0  # times the data's spread, beyond which their level starts to cost digits
 _LEVEL_ROW = 0.5  # a row tells the level of c if its sum is this share of its magnitudes
@@ -52,6 +53,8 @@ class Model:
     def centred(self) -> Self:
         """The same model about the level of its data, if that is far from 0."""
         levels = np.concatenate([np.zeros(0), *map(_levels, self.observations)])
+        if not len(levels):  # slopes alone were observed, and a constraint may set the level
+            levels = np.concatenate([levels, *map(_nearest_limits, self.constraints)])
         offset = float(np.median(levels)) if len(levels) else 0.0
         if not offset or abs(offset) <= _OFF_CENTRE * _scatter(levels):
             return self
@@ -115,6 +118,14 @@ def _levels(term: Misfit) -> Floats:
     rows = term.rows
     telling = (np.abs(rows.sums) > _LEVEL_ROW * rows.sizes) & (term.weights > 0)
     return term.y[telling] / rows.sums[telling] if term.is_of_error else np.zeros(0)
+
+
+def _nearest_limits(term: Term) -> Floats:
+    if not isinstance(term, Box):
+        return np.zeros(0)
+    limits = np.clip(0.0, term.lower, term.upper)
+    telling = (term.rows.sums == 1) & (limits != 0)
+    return limits[telling]
 
 
 def _scatter(values: Floats) -> float:

@@ -57,7 +57,9 @@ class Box(Term):
 
     def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
         excess = np.maximum(self.lower - values, values - self.upper)
-        excess = np.maximum(excess - resolution * np.abs(self.rows.sums), 0.0) / self._scales
+        if not self.rows.is_identity:  # a limit on a sum was itself rounded, at the level of c
+            excess -= resolution * np.abs(self.rows.sums)
+        excess = np.maximum(excess, 0.0) / self._scales
         # Slopes and creases that are each a little wrong add up to a wrong shape.
         return float(excess.sum() if self.rows.ignores_level else excess.max(initial=0.0)) / scale
 

@@ -19,6 +19,7 @@ import htvopt as ho
 from htvopt import constraints, losses, penalties
 
 TOL = 1e-6
+FIRST_ORDER_ITERATIONS = 2500
 # Each loss for y in units of s, the power of s in which it is measured, and its formula at s = 1.
 LOSSES = {
     "squared": (lambda s: losses.Squared(), 2, lambda p, y: cp.square(y - p) / 2),
@@ -170,7 +171,7 @@ def state(seed):
     return case, problem, plain, x, back
 
 
-def verdict(seed, max_iter=20_000):
+def verdict(seed):
     """One word for the outcome, and the details."""
     case, problem, plain, x, back = state(seed)
     with warnings.catch_warnings():
@@ -181,7 +182,9 @@ def verdict(seed, max_iter=20_000):
             return "no reference", case
         try:
             first_order = case.solver in ("admm", "scs", "osqp")
-            solution = problem.solve(case.solver, TOL, max_iter=max_iter if first_order else None)
+            solution = problem.solve(
+                case.solver, TOL, max_iter=FIRST_ORDER_ITERATIONS if first_order else None
+            )
         except ho.UnboundedError:
             return "unbounded" if np.abs(x.value).max() > 8 else "WRONG", case
         except ho.InfeasibleError:
@@ -215,7 +218,7 @@ if __name__ == "__main__":
     counts = Counter()
     for seed in range(first, first + count):
         word, details = verdict(seed)
-        counts[word] += 1
+        counts[word, str(draw(seed)[0].solver)] += 1
         if word not in ("right", "refused"):
             print(word, details, flush=True)
-    print(dict(counts))
+    print(*sorted(counts.items()), sep="\n")

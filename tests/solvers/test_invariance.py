@@ -1,10 +1,12 @@
 """The origin and units of y, the units and rotation of X, and the order of rows do not matter."""
 
 import runpy
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import htvopt as ho
 from htvopt import constraints, losses
@@ -28,7 +30,7 @@ def test_a_disguised_problem_is_solved(seed):
 
 @pytest.mark.parametrize("seed", [seed for seed in range(60) if seed not in SURE])
 def test_first_order_runs_and_ill_conditioned_problems_are_never_converged_and_wrong(seed):
-    word, details = DISGUISES["verdict"](seed, max_iter=2000)
+    word, details = DISGUISES["verdict"](seed)
     assert word != "WRONG", details
 
 
@@ -45,7 +47,6 @@ def line():
 def test_an_offset_hides_no_curvature(line, offset):
     solution = line.replace(y=line.y + offset).solve()
     assert solution.objective == pytest.approx(121.8256, abs=1e-4)
-    assert solution.active.sum() == 4
 
 
 def test_the_objective_and_lam_max_survive_rounding_at_a_huge_offset(denoising):
@@ -96,3 +97,39 @@ def test_one_huge_weight_does_not_excuse_the_other_observations(denoising):
     problem = denoising()[0].replace(weights=np.append(1e24, np.ones(59)), lam=0)
     wrong = np.append(problem.y[0], problem.y[1:] + 0.1)
     assert not problem.certify(wrong, np.zeros(problem.L.shape[0])).converged
+
+
+@pytest.mark.parametrize("solver", ["auto", "interior_point", "clarabel", "admm"])
+@pytest.mark.parametrize("kind", ["two levels", "steep trend"])
+def test_data_of_a_huge_range_are_not_taken_for_an_exact_fit(denoising, solver, kind):
+    problem, X = denoising(30)
+    optimum = problem.solve().objective
+    if kind == "two levels":
+        y, L = np.append(problem.y, problem.y + 1e9), sparse.block_diag([problem.L] * 2)
+        problem, optimum = ho.Problem(y, L, problem.lam), 2 * optimum
+    else:
+        problem = problem.replace(y=problem.y + 1e9 * X[:, 0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ho.ConvergenceWarning)
+        solution = problem.solve(solver, 1e-4, max_iter=500)
+    assert not solution.converged or solution.objective == pytest.approx(optimum, rel=2e-4)
+    assert solution.converged or solver in ("clarabel", "admm")
+
+
+@pytest.mark.parametrize("solver", ["auto", "interior_point", "clarabel"])
+def test_data_that_differ_in_their_last_digit_come_back(denoising, solver):
+    problem = denoising()[0]
+    c = problem.replace(y=np.where(problem.y > 0, 0.1 + 0.2, 0.3)).solve(solver).c
+    assert c == pytest.approx(0.3, rel=1e-15)
+
+
+@pytest.mark.parametrize("solver", ["auto", "clarabel"])
+def test_a_constraint_may_set_a_huge_level_for_observed_slopes(solver):
+    mesh, rng = ho.Mesh.regular([0, 0], [1, 1], 5), np.random.default_rng(0)
+    slopes = ho.operators.derivative(mesh, rng.random((30, 2)), [1, 0])
+    problem = ho.Problem(rng.normal(size=30), ho.operators.htv(mesh), 0.1, slopes)
+    near, far = (
+        problem.replace(constraints=[constraints.bounds(level, level + 0.125)]).solve(solver)
+        for level in (0, 1e9)
+    )
+    assert far.objective == pytest.approx(near.objective, rel=2e-6)

@@ -111,7 +111,9 @@ class Certifier:
             violation = max(term.violation(each, scale, resolution) for term, each in pairs)
         if not model.is_known:
             size = max(size, self._least_size)
-        gap = min(_ratio(excess, size), self.zero.gap(c, lam, costs))
+        gap = _ratio(excess, size)
+        if not self.zero.is_refuted(objective - excess):
+            gap = min(gap, self.zero.gap(c, lam, costs))
         if not np.isfinite(objective + violation):
             gap, violation = np.inf, 0.0
         facts = objective, size, reach, slackness, excess, gap, violation
@@ -125,7 +127,7 @@ class Certifier:
         terms = model.terms(guess.lam)
         costs = [term.costs(each) for term, each in zip(terms, guess.values, strict=True)]
         trivial = guess._replace(gap=self.zero.gap(c, guess.lam, costs), proven=True)
-        if trivial.gap <= tol:
+        if trivial.gap <= tol and not self.zero.is_refuted(guess.objective):
             return trivial
         enough = _SLIGHT * max(guess.slackness, tol * guess.size) / guess.reach
         share = min(max(_ratio(guess.slackness, guess.size), tol), 1.0)
@@ -133,7 +135,8 @@ class Certifier:
             terms, guess.values, guess.duals, guess.residual, model.unit, enough, share, hint
         )
         if found is None:
-            return trivial._replace(cause=_DOUBT if guess.slackness <= tol * guess.size else "")
+            doubtful = guess.slackness <= tol * guess.size and trivial.gap > tol
+            return trivial._replace(cause=_DOUBT if doubtful else "")
         duals, residual = found
         with np.errstate(all="ignore"):
             slackness = sum(
@@ -142,7 +145,7 @@ class Certifier:
         excess = slackness + guess.reach * float(np.abs(residual).sum())
         blur, cause = self._blur(guess, duals)
         gap, cause = _ratio(excess, guess.size) + blur, cause if blur > tol / 2 else ""
-        if not gap < trivial.gap:
+        if not (gap < trivial.gap or self.zero.is_refuted(guess.objective - excess)):
             return trivial
         return trivial._replace(duals=duals, excess=excess, gap=gap, blur=blur, cause=cause)
 

@@ -14,7 +14,10 @@ from htvopt.terms.base import Term
 from htvopt.terms.misfits import PiecewiseMisfit
 from htvopt.terms.model import Model, spread_of
 
-_NEAR_MISS = 1e-6  # with the default tol, an exact fit is then right to nine digits or more
+_NEAR_MISS = 1e-6  # of the spread
+_EXACT = 1e-6  # of its cost, however loose tol is: an exact fit is right to nine digits or more
+_FAINT_BEND = 1e-5  # of the spread: and its creases are then below 1e-11 of it
+_BEYOND_ROUNDING = 1e4  # times the cost of missing by the last digit of y
 
 
 class ZeroBound:
@@ -43,10 +46,20 @@ class ZeroBound:
         for k, (floor, of_rounding) in self._floors.items():
             gap = max(gap, np.maximum(costs[k] - of_rounding, 0.0).sum() / floor)
         for k, term in enumerate(self._model.terms(lam)):
-            if gap < 1 and k not in self._floors:
+            if gap <= _EXACT and k not in self._floors:
                 cost = max(costs[k].sum() - self._of_rounding, 0.0)
-                gap = max(gap, cost / (self._least + _cost_of_blur(term, c)))
-        return float(gap) if gap < 1 else 1.0
+                gap = max(gap, cost / self._allowance(term, c) if cost else 0.0)
+        return float(gap) if gap <= _EXACT else 1.0
+
+    def is_refuted(self, lower_bound: float) -> bool:
+        """Whether the optimum is proved to be more than rounding, so that no fit is exact."""
+        return lower_bound > _BEYOND_ROUNDING * self._of_rounding
+
+    def _allowance(self, term: Term, c: Floats) -> float:
+        """A penalty is negligible if its rows nearly cancel, or are tiny and cost as little."""
+        cancelling = _typical(term.costs(term.rows.noise(c) * (_NEAR_MISS / EPSILON)))
+        bend = _FAINT_BEND * (self._model.spread or self._model.unit)
+        return cancelling + min(self._least, _typical(term.costs(bend * term.rows.norms)))
 
 
 def _cost_of_missing(term: PiecewiseMisfit, distance: Floats | float) -> Floats:
@@ -58,8 +71,3 @@ def _typical(costs: Floats) -> float:
     """Their sum, if all that count were like the median one."""
     counted = costs[costs > 0]
     return float(np.median(counted)) * len(counted) if len(counted) else 0.0
-
-
-def _cost_of_blur(term: Term, c: Floats) -> float:
-    """The cost of rows that are a near miss of cancelling."""
-    return _typical(term.costs(term.rows.noise(c) * (_NEAR_MISS / EPSILON)))
