@@ -7,6 +7,7 @@ Statist. 40, 2012).
 """
 
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -15,7 +16,7 @@ from htvopt._arrays import Floats, Mask, Sparse, scale_rows
 from htvopt.solvers import Solution
 from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
-from htvopt.terms.base import Block
+from htvopt.terms.base import Block, Term
 from htvopt.terms.misfits import SmoothMisfit
 from htvopt.terms.model import Model
 from htvopt.terms.rows import Rows, dense_rows
@@ -30,103 +31,82 @@ _ON_A_LINE = 3  # entries in a row, at most: a long chain needs stiffer rows, an
 _RANK = 1e-10  # singular values of rows with norm 1, below which they count as dependent
 
 
+class _Springs(NamedTuple):
+    """Rows of norm 1, and how each resists a small move of c."""
+
+    A: Sparse
+    curvature: Floats  # of the parabola on which a row lies
+    hold: Floats  # of a kink or a limit near a row: the curvature that a barrier would give it
+    observed: Mask
+
+    @classmethod
+    def of(cls, rows: Rows, curvature: Any, hold: Any, observed: bool = False) -> "_Springs":
+        squares, A = rows.norms**2, scale_rows(rows.A, 1 / rows.norms)
+        return cls(A, curvature * squares, hold * squares, np.full(len(rows), observed))
+
+
 def degrees_of_freedom(model: Model, solution: Solution) -> float:
-    c, terms = solution.c - model.offset, model.terms(solution.lam)
-    sides = sum(len(term.rows) for term in terms)
+    c, lam, size = solution.c - model.offset, solution.lam, abs(solution.objective) or 1.0
     gap = max(_EXACT_GAP if solution.gap is None else solution.gap, _LEAST_GAP)
-    mu = gap * (abs(solution.objective) or 1.0) / sides
-    parts = [(model.L, _crease_curvature(solution, mu), False), *_other_rows(model, c, mu)]
-    A = sparse.vstack([rows.A for rows, *_ in parts], format="csr")
-    norms = np.concatenate([rows.norms for rows, *_ in parts])
-    D = np.concatenate([D for _, D, _ in parts]) * norms**2
-    observed = np.concatenate([np.full(len(rows), seen) for rows, _, seen in parts])
-    A = scale_rows(A, 1 / norms)
+    mu = gap * size / sum(len(term.rows) for term in model.terms(lam))  # the barrier for this gap
+    parts = [_creases(model.L, solution, mu)]
+    for term in model.terms(lam)[1:]:
+        parts += _springs(term, term.rows(c), mu, term in model.observations)
+    matrices, *fields = zip(*parts, strict=True)
+    A = sparse.vstack(matrices, format="csr")
+    curvature, hold, observed = map(np.concatenate, fields)
 
-    # The curvature that the whole objective would have if it were spent on bending the data.
-    smooth = [term.softness(term.rows(c)) for term in model.observations]
-    usual = abs(solution.objective) / (model.n * (model.spread or model.unit) ** 2) or 1.0
-    if all(np.all(each) for each in smooth):
-        usual = float(D[observed].sum()) / model.n or usual
+    # A loss without curvature is given the one that would spend the objective on the data's spread.
+    stiffness = curvature[observed].sum() or size / (model.spread or model.unit) ** 2
+    stiffness /= model.n
     if model.n > _EXACT_SIZE or gap > _EXACT_GAP or solution.active is None:
-        return _estimate(A, D / usual, observed)
-    curved = np.concatenate([np.zeros(len(model.L)), *_own_curvature(model, c)]) * norms**2
-    pinned = (usual < D) & (curved == 0)
-    pinned[: len(model.L)] = ~solution.active & (solution.lam > 0)
-    return _count(A.toarray(), curved, pinned, observed)
+        return _estimate(A, (curvature + hold) / stiffness, observed)
+    pinned = hold > stiffness
+    pinned[: len(model.L)] = ~solution.active & (lam > 0)
+    return _count(A.toarray(), curvature, pinned, observed)
 
 
-def _crease_curvature(solution: Solution, mu: float) -> Floats:
-    """That of the barrier which the solution's gap corresponds to."""
-    lam, u = solution.lam, solution.dual
-    below, above = (lam + u) ** 2, (lam - u) ** 2
-    return below * above / (mu * (below + above)) if lam > 0 else np.zeros(len(u))
+def _creases(L: Rows, solution: Solution, mu: float) -> _Springs:
+    """A row of L is held by how far its multiplier is from -lam and from lam."""
+    below, above = (solution.lam + solution.dual) ** 2, (solution.lam - solution.dual) ** 2
+    return _Springs.of(L, 0.0, below * above / (mu * (below + above)) if solution.lam else 0.0)
 
 
-def _blocks(model: Model, c: Floats) -> Iterator[tuple[Rows, Floats, Block, bool]]:
-    """Each block of rows other than L's, with its values, and whether it is observed."""
-    for term in model.terms(0.0)[1:]:
-        values, seen = term.rows(c), term in model.observations
-        if isinstance(term, SmoothMisfit):
-            free = term.weighted(np.inf)
-            yield term.rows, values, Block(values, -free, free, term.softness(values)), seen
-        elif isinstance(term, Budget):
-            yield from _budget(term, values)
-        else:
-            blocks = term.blocks()
-            if blocks is None:
-                raise ValueError(
-                    "degrees_of_freedom takes no custom piece, no Group penalty and no lipschitz "
-                    "constraint in d > 1."
-                )
-            for block in blocks:
-                whole = isinstance(block.rows, slice)
-                yield (
-                    term.rows if whole else Rows(term.rows.A[block.rows]),
-                    values[block.rows],
-                    block,
-                    seen,
-                )
-
-
-def _budget(term: Budget, values: Floats) -> Iterator[tuple[Rows, Floats, Block, bool]]:
-    """A budget that is spent keeps its flat rows flat, and the signed sum of the others fixed."""
-    spent = np.abs(values).sum()
-    if spent >= (1 - _EXACT_GAP) * term.bound:
-        yield term.rows, values, Block(0.0, -np.inf, np.inf), False
-        signs = sparse.csr_array(np.sign(values)[None] @ term.rows.A)
-        yield Rows(signs), np.zeros(1), Block(0.0, -np.inf, np.inf), False
-
-
-def _own_curvature(model: Model, c: Floats) -> Iterator[Floats]:
-    for _, values, block, _ in _blocks(model, c):
-        yield _parabola(values, block)
-
-
-def _parabola(values: Floats, block: Block) -> Floats:
-    """The curvature of the rows that lie on the parabola of their loss."""
-    with np.errstate(all="ignore"):
-        softness = np.full(len(values), block.softness)
-        slope = (values - block.b) / softness
-        return np.where(
-            (softness > 0) & (block.lower < slope) & (slope < block.upper), 1 / softness, 0
+def _springs(term: Term, values: Floats, mu: float, observed: bool) -> Iterator[_Springs]:
+    if isinstance(term, SmoothMisfit):
+        yield _Springs.of(term.rows, term.curvature(values), 0.0, observed)
+    elif isinstance(term, Budget):
+        # Once it is spent, flat rows stay flat, and the signed sum of the others stays fixed.
+        if np.abs(values).sum() >= (1 - _EXACT_GAP) * term.bound:
+            yield _of_block(term.rows, values, Block(0.0, -np.inf, np.inf), mu, False)
+            total = sparse.csr_array(np.sign(values)[None] @ term.rows.A)
+            yield _Springs.of(Rows(total), 0.0, np.inf)
+    elif (blocks := term.blocks()) is not None:
+        for block in blocks:
+            rows = term.rows if isinstance(block.rows, slice) else Rows(term.rows.A[block.rows])
+            yield _of_block(rows, values[block.rows], block, mu, observed)
+    else:
+        raise ValueError(
+            "degrees_of_freedom takes no custom piece, no Group penalty and no lipschitz "
+            "constraint in d > 1."
         )
 
 
-def _other_rows(model: Model, c: Floats, mu: float) -> Iterator[tuple[Rows, Floats, bool]]:
-    """A barrier at mu holds a row near its kink with the curvature mu / distance^2."""
-    for rows, values, block, seen in _blocks(model, c):
-        live = np.less(block.lower, block.upper)
-        with np.errstate(all="ignore"):
-            near = np.where(live, mu / (values - block.b) ** 2, 0.0)
-        yield rows, np.where(np.greater(block.softness, 0), _parabola(values, block), near), seen
+def _of_block(rows: Rows, values: Floats, block: Block, mu: float, observed: bool) -> _Springs:
+    distance, softness = values - block.b, np.full(len(values), block.softness)
+    with np.errstate(all="ignore"):
+        slope, live = distance / softness, np.less(block.lower, block.upper)
+        curved = (softness > 0) & (block.lower <= slope) & (slope < block.upper)
+        hold = np.where(live & (softness == 0), mu / distance**2, 0.0)
+        return _Springs.of(rows, np.where(curved, 1 / softness, 0.0), hold, observed)
 
 
-def _count(A: Floats, curved: Floats, pinned: Mask, observed: Mask) -> float:
+def _count(A: Floats, curvature: Floats, pinned: Mask, observed: Mask) -> float:
     free = _null_space(A[pinned & ~observed])
     # An observation on the kink of its loss is fitted exactly, and so takes one whole degree.
     rest = free @ _null_space(A[pinned & observed] @ free)
-    on = curved > 0
-    weighted = np.sqrt(curved[on])[:, None] * A[on] @ rest
+    on = curvature > 0
+    weighted = np.sqrt(curvature[on])[:, None] * A[on] @ rest
     basis = linalg.orth(weighted, _RANK) if weighted.size else weighted
     return float(free.shape[1] - rest.shape[1] + np.round(np.sum(basis[observed[on]] ** 2), 9))
 
