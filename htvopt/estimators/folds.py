@@ -67,6 +67,7 @@ class FoldFit:
     metric: Floats
     solver: Any
     tol: float
+    keeps_design: bool = True
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "design"}
@@ -90,10 +91,14 @@ class FoldFit:
         # On a line, factors are so cheap that a trial of FISTA would only add to the time.
         banded = design.mesh.dim == 1 and self.settings.loss.is_least_squares
         solver = "interior_point" if banded and self.solver == "auto" else self.solver
-        return [
-            self._failure() if solution is None else self._score(design, solution)
-            for solution in forgiving_path(design.problem, lams, solver, self.tol)
-        ]
+        solutions = forgiving_path(design.problem, lams, solver, self.tol)
+        self.tidy()
+        return [self._failure() if s is None else self._score(design, s) for s in solutions]
+
+    def tidy(self) -> None:
+        """Give up the design, unless it is to be kept. It is built again when it is needed."""
+        if not self.keeps_design:
+            vars(self).pop("design", None)
 
     def _score(self, design: Design, solution: Solution) -> Score:
         X, y, _ = self.rows.take(self.fold.test)

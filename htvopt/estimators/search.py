@@ -30,7 +30,9 @@ _FEW_POINTS = 5_000  # up to which vertices on the data cost little to try
 _UNRESOLVED = 0.05  # a gain from the last refinement which shows that there is finer detail yet
 _CURVED = 0.1  # a saving over a plane which shows that the data hold more than noise
 _PARTED = 0.6  # nearest vertices for each point; even scatter on the finest lattice has about 0.75
-_MANY_ROWS = 10_000  # from which a curve over lam is smooth, and each solve is dear
+_SMOOTH_ROWS = 2_000  # from which shuffled folds give a smooth curve over lam
+_BULKY_ROWS = 200_000  # from which only the first fold holds on to its matrices between passes
+_DEAR_ROWS = 10_000  # from which the first fold is trusted to bracket lam
 # lam / tension is a height, in standard deviations of y: the tension rules relief taller than it.
 _FIRST_TENSION, _TENSION_STEP, _MOST_TENSIONS = 2.0, 4.0, 4
 
@@ -75,7 +77,8 @@ class Search:
     def __post_init__(self) -> None:
         counted = np.flatnonzero(self.rows.weights)
         self._everything = Fold(counted, counted)
-        self._many_rows = len(counted) >= _MANY_ROWS
+        self._is_smooth = self.shuffled and len(counted) >= _SMOOTH_ROWS
+        self._is_dear = self.folds is not None and len(counted) >= _DEAR_ROWS
         folds = self.folds or [self._everything]
         # Races begin with the first folds, so those should train on the most rows.
         self._order = np.argsort([-len(fold.train) for fold in folds], kind="stable")
@@ -83,13 +86,15 @@ class Search:
 
     def run(self, choices: Choices) -> Outcome:
         coarsest = self._fit(self._everything, choices.grids[0], choices.metric)
+        n_points = coarsest.design.n_distinct
         only_lam = len(choices.grids) == 1 and not (choices.proposed or choices.tension)
         if only_lam and not isinstance(choices.lams, np.ndarray):
             cheap = choices.whole_curve and coarsest.design.problem.L.nnz < _SMALL_MESH
             if cheap or choices.lams:
                 choices = choices._replace(lams=lam_range(coarsest.design, choices.lams))
         best = self._first_trial(coarsest, choices.lams)
-        best = self._refine(best, choices.grids[1:], coarsest.design.n_distinct)
+        coarsest.tidy()
+        best = self._refine(best, choices.grids[1:], n_points)
         if choices.proposed:
             standard = self._beside(best, best.grid, np.ones_like(choices.metric))
             best = best if race(standard, best) else standard
@@ -103,7 +108,7 @@ class Search:
             return self._trial(self._bench(lams, walks=False), grid, metric)
         natural = lam_range(coarsest.design)
         # Where the curve is noisy, steps of 2 would mostly follow the noise.
-        stride = 1 if self.shuffled and self._many_rows else 2
+        stride = 1 if self._is_smooth else 2
         doublings = np.arange(-_MARGIN, len(natural) + _MARGIN, stride)
         ladder = natural[0] * 2.0**doublings
         trial = self._trial(self._bench(ladder, walks=True), grid, metric)
@@ -180,12 +185,12 @@ class Search:
     def _last_lams(self, best: Trial) -> Floats:
         if not best.bench.walks:
             return best.bench.lams
-        dear = self._many_rows and self.folds is not None
-        best.walk(len(best.fits), both_ways=not dear)
+        best.walk(len(best.fits), both_ways=not self._is_dear)
         # The plane that a scan begins with is left out, unless the walk has come near it.
         tried = best.complete_lams()
         tried = tried[(tried < best.bench.lams[-1]) | (best.place >= len(best.bench.lams) - 2)]
-        return tried if dear else np.union1d(tried, [best.lowest_point()])
+        fine_enough = self._is_smooth or self._is_dear
+        return tried if fine_enough else np.union1d(tried, [best.lowest_point()])
 
     def _bench(self, lams: Floats, walks: bool) -> Bench:
         weights = [self.rows.weights[fold.test] for fold in self._folds]
@@ -202,7 +207,8 @@ class Search:
     def _fit(self, fold: Fold, grid: Grid, metric: Floats) -> FoldFit:
         kind = GeneralizedFit if fold is self._everything else FoldFit
         settings = replace(self.settings, grid=grid)
-        return kind(self.rows, fold, settings, metric, self.solver, self.tol)
+        keeps = len(fold.train) < _BULKY_ROWS or fold is self._folds[0]
+        return kind(self.rows, fold, settings, metric, self.solver, self.tol, keeps)
 
 
 def _parts_the_rows(design: Design) -> bool:

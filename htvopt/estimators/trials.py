@@ -13,11 +13,12 @@ from htvopt.geometry import Mesh
 # The least gain that is worth more folds, in standard errors of the score over all of them: for
 # data that a plane explains as well as anything, and for data that it does not explain at all.
 _WORTH_FOLDS = (0.6, 0.1)
-_WORTH_STEP = 0.06  # and the least that is worth a further step in lam
+_WORTH_STEP = (0.1, 0.02)  # and the least that is worth a further step in lam
 _STEPS_TO_CATCH_UP = 3  # a challenger that is further behind than so many steps gain gives up
 _SURE = 2.0  # standard errors of a gain, beyond which no more folds are needed to believe it
 _TOGETHER = 3.0  # the rows of a block err together: about ten of them tell as much as one
-_PAST_BEST = 0.2  # a rise in the score, after which larger lams are not worth a look
+# A rise in the score after which larger lams are not worth a look: a share, or standard errors.
+_PAST_BEST = (0.2, 5.0)
 _SCANNED_FOLDS, _FIRST_SCANNED = (
     2,
     3,
@@ -57,9 +58,10 @@ class Bench:
         independent = float(np.linalg.norm(shares * (losses - shares @ losses)))
         return independent if self.shuffled else _TOGETHER * independent
 
-    def final_error(self, losses: Floats, n_folds: int) -> float:
-        """What that error would be after all the folds."""
-        return self.error(losses, n_folds) * float(np.sqrt(n_folds / len(self.weights)))
+    def worth(self, errors: tuple[float, float], losses: Floats, n_folds: int) -> float:
+        """A gain of so many standard errors, as they would be after all the folds."""
+        final = self.error(losses, n_folds) * np.sqrt(n_folds / len(self.weights))
+        return float(np.interp(self.curvature, (0, 1), errors) * final)
 
 
 @dataclass(eq=False)
@@ -133,7 +135,7 @@ class Trial:
         tried = places[:_FIRST_SCANNED]
         self._solve(lams[[*tried, -1]], n_folds)
         means = self._move_to_best(tried, n_folds)
-        if not means[-1] > means.min() + _PAST_BEST * abs(means.min()):
+        if not (np.isfinite(means.min()) and means[-1] > means.min() + self._clear_rise(n_folds)):
             flat = max(score.pull for score in self.at(lams[-1], n_folds))
             tried = [place for place in places if place in tried or lams[place] < flat]
             means = self._move_to_best(tried, n_folds)
@@ -206,8 +208,12 @@ class Trial:
         self.place = places[simplest_best(means)]
         return means
 
+    def _clear_rise(self, n_folds: int) -> float:
+        losses, (share, errors) = self.losses(n_folds), _PAST_BEST
+        return min(share * abs(losses.mean()), errors * self.bench.error(losses, n_folds))
+
     def _least_step(self, n_folds: int) -> float:
-        return _WORTH_STEP * self.bench.final_error(self.losses(n_folds), n_folds)
+        return self.bench.worth(_WORTH_STEP, self.losses(n_folds), n_folds)
 
 
 def race(champion: Trial, challenger: Trial) -> float:
@@ -228,8 +234,7 @@ def race(champion: Trial, challenger: Trial) -> float:
             return float(np.isfinite(new).all())
         shares = bench.shares(n_folds)
         gain, doubt = shares @ (old - new), bench.error(old - new, n_folds)
-        worth = np.interp(bench.curvature, (0, 1), _WORTH_FOLDS) * bench.final_error(old, n_folds)
-        if gain + doubt <= worth:
+        if gain + doubt <= bench.worth(_WORTH_FOLDS, old, n_folds):
             return 0.0
         if gain - _SURE * doubt > 0:
             break
