@@ -13,6 +13,7 @@ import numpy as np
 
 from htvopt._arrays import Floats
 from htvopt._errors import MeshTooLargeError, SolverError
+from htvopt._messages import Message, Setting
 from htvopt.estimators.design import Design, Settings
 from htvopt.estimators.features import Sample
 from htvopt.estimators.folds import FoldFit, GeneralizedFit, lam_range
@@ -28,7 +29,6 @@ _SCAN_FROM, _SCAN_STEP = 4, 4  # in doublings: where the first, wide look begins
 _SMALL_MESH = 20_000  # non-zeros of L up to which the whole curve over lam is cheap
 _FEW_POINTS = 5_000  # up to which vertices on the data cost little to try
 _UNRESOLVED = 0.05  # a gain from the last refinement which shows that there is finer detail yet
-_CURVED = 0.1  # a saving over a plane which shows that the data hold more than noise
 _PARTED = 0.6  # nearest vertices for each point; even scatter on the finest lattice has about 0.75
 _SMOOTH_ROWS = 2_000  # from which shuffled folds give a smooth curve over lam
 _BULKY_ROWS = 200_000  # from which only the first fold holds on to its matrices between passes
@@ -129,7 +129,7 @@ class Search:
         finest, gain = best, best.bench.curvature
         for grid in grids:
             if grid is None:
-                few = n_points <= _FEW_POINTS and best.bench.curvature >= _CURVED
+                few = n_points <= _FEW_POINTS and best.bench.is_curved
                 promising = (few or gain >= _UNRESOLVED) and not _parts_the_rows(
                     finest.fits[0].design
                 )
@@ -154,7 +154,7 @@ class Search:
             return Trial(slack.bench, slack.fits, tension, place, side=-1)
 
         best = tensed(_FIRST_TENSION * slack.lam, slack.place)
-        if race(best, slack) if slack.bench.curvature >= _CURVED else not race(slack, best):
+        if race(best, slack) if slack.bench.is_curved else not race(slack, best):
             gentle = tensed(best.tension / _TENSION_STEP**2, slack.place)
             return gentle if race(slack, gentle) else slack
         for _ in range(_MOST_TENSIONS):
@@ -175,6 +175,9 @@ class Search:
         lams = lam_range(design, wanted) if isinstance(wanted, int) else self._last_lams(best)
         scores = best.scores(lams, len(best.fits))[np.argsort(self._order)]
         solved = np.isfinite(scores).all(axis=0)
+        if not solved.any() and best.at(lams[-1], 1)[0].freedom:
+            cause = " cannot judge these fits, which pass through nearly every row. Use more rows, "
+            raise ValueError(Message(Setting("cv", "gcv"), cause, "a larger lam, or folds."))
         if not solved.any():
             raise SolverError("no lam could be solved in every fold. Try another solver.")
         lams, scores = lams[solved], scores[:, solved]
@@ -198,7 +201,7 @@ class Search:
 
     def _beside(self, best: Trial, grid: Grid, metric: Floats) -> Trial:
         """Another trial, which starts from the best lam so far."""
-        return self._trial(best.bench, grid, metric, best.place)
+        return self._trial(best.bench, grid, metric, best.smoothest_as_good())
 
     def _trial(self, bench: Bench, grid: Grid, metric: Floats, place: int = 0) -> Trial:
         fits = [self._fit(fold, grid, metric) for fold in self._folds]

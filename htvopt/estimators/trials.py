@@ -23,6 +23,8 @@ _SCANNED_FOLDS, _FIRST_SCANNED = (
     2,
     3,
 )  # the folds of a scan at most, and the lams that it begins with
+_AS_GOOD = 1.0015  # a ratio of scores
+_CURVED = 0.1  # a saving over a plane which shows that the data hold more than noise
 _LEAST_HELD_OUT = 100  # rows, on fewer of which nothing is decided while folds remain
 
 
@@ -40,6 +42,10 @@ class Bench:
     passes: Passes
     curvature: float = 1.0
     """The share of a plane's score that the first fit saves: how much there is to get right."""
+
+    @property
+    def is_curved(self) -> bool:
+        return self.curvature >= _CURVED
 
     @property
     def stages(self) -> list[int]:
@@ -185,6 +191,23 @@ class Trial:
         if steps * (below - above) / 4 < self._least_step(self.n_folds):  # what it would save
             return self.lam
         return float(self.lam * 2.0 ** (round(2 * steps * np.log2(around[2] / around[1])) / 2))
+
+    def smoothest_as_good(self) -> int:
+        """The place of the largest lam that is known to be as good, if the fit is still curved.
+
+        A mesh that is too coarse smooths by itself, and so is content with any small lam. A finer
+        one needs about the largest of those.
+        """
+        lams, place = self.bench.lams, self.place
+        if not self.n_folds:
+            return place
+        least = self.scores(lams[[place]], self.n_folds).mean()
+        while self.bench.is_curved and place + 1 < len(lams):
+            known = (self.n_folds - 1, lams[place + 1]) in self._known
+            if not known or self.scores(lams[[place + 1]], self.n_folds).mean() > least * _AS_GOOD:
+                break
+            place += 1
+        return place
 
     def saving_over_a_plane(self) -> float:
         """The share of the flattest fit's score that the best one saves."""

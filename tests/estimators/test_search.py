@@ -1,6 +1,7 @@
 import io
 import re
 
+import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -111,3 +112,22 @@ def test_the_bars_count_the_passes_and_name_their_candidates(monkeypatch, ridge)
     ho.HTVRegressorCV(metric="standard", progress=True).fit(*ridge[:2])
     assert "pass 1 (100 vertices)" in stream.getvalue()
     assert re.search(r"pass \d+ \(400 vertices\)", stream.getvalue())
+
+
+def test_generalized_cross_validation_refuses_fits_that_interpolate():
+    with pytest.raises(ValueError, match="nearly every row"):
+        ho.HTVRegressorCV([0.0], cv="gcv").fit(*wave(30))
+
+
+def test_folds_that_give_up_their_matrices_choose_the_same(monkeypatch):
+    X, y = wave(200)
+    kept = ho.HTVRegressorCV().fit(X, y)
+    monkeypatch.setattr("htvopt.estimators.search._BULKY_ROWS", 10)
+    assert_array_equal(ho.HTVRegressorCV().fit(X, y).cv_scores_, kept.cv_scores_)
+
+
+def test_several_jobs_take_the_same_steps():
+    X, y = wave(100)
+    with joblib.parallel_config(backend="threading"):
+        shared = ho.HTVRegressorCV(n_jobs=2).fit(X, y)
+    assert_array_equal(shared.cv_scores_, ho.HTVRegressorCV().fit(X, y).cv_scores_)
