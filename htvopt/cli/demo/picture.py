@@ -20,6 +20,7 @@ _PALETTES = (
     ),
 )
 _SUN = np.array([-0.6, -0.25, 0.76])
+_FACE_AND_SIDES = [[0, 1, 2], [1, 2, 2], [0, 2, 2], [0, 1, 1]]  # a side is a flat triangle
 _TURN, _TILT = np.radians([16.0, 47.0])
 
 
@@ -58,16 +59,15 @@ def _surface(ax: Axes, fit: Fit, relief: float, colours: Floats) -> None:
     np.add.at(totals, labels, colours[:, :3] * mesh.volumes[:, None])
     shades = (totals / fit.pieces.volumes[:, None] * (0.4 + 0.7 * light[:, None])).clip(0, 1)
 
-    # Each triangle brings those of its sides that bound a piece, so nearer ones hide them too.
-    ink = np.array(to_rgb(INK))
-    line = float(np.clip(6 / np.sqrt(len(light)), 0.2, 2.0))
-    shapes, fills, widths = [], [], []
-    for k in np.argsort(-places[mesh.simplices, 2].mean(axis=1)):
-        corners, beside = places[mesh.simplices[k], :2], mesh.neighbours[k]
-        sides = np.flatnonzero((beside < 0) | (labels[beside] != labels[k]))
-        shapes += [corners, *(np.delete(corners, side, axis=0) for side in sides)]
-        fills += [shades[labels[k]], *[ink] * len(sides)]
-        widths += [0.3, *[line] * len(sides)]  # a face's own edge hides antialiasing's seams
+    # Each triangle is followed by those of its sides that bound a piece, so nearer ones hide both.
+    order = np.argsort(-places[mesh.simplices, 2].mean(axis=1))
+    beside, own = mesh.neighbours[order], labels[order, None]
+    drawn = np.column_stack([np.ones(len(order), bool), (beside < 0) | (labels[beside] != own)])
+    shapes = places[mesh.simplices[order][:, _FACE_AND_SIDES], :2][drawn]
+    triangle, is_side = np.nonzero(drawn)
+    fills = np.where(is_side[:, None], to_rgb(INK), shades[labels[order[triangle]]])
+    line = np.clip(6 / np.sqrt(len(light)), 0.2, 2.0)
+    widths = np.where(is_side, line, 0.3)  # a face's own edge hides the seams of antialiasing
     ax.add_collection(PolyCollection(shapes, fc=fills, ec=fills, lw=widths, joinstyle="round"))
 
 
