@@ -31,8 +31,8 @@ _FEW_POINTS = 5_000  # up to which vertices on the data cost little to try
 _UNRESOLVED = 0.05  # a gain from the last refinement which shows that there is finer detail yet
 _PARTED = 0.6  # nearest vertices for each point; even scatter on the finest lattice has about 0.75
 _SMOOTH_ROWS = 2_000  # from which shuffled folds give a smooth curve over lam
-_BULKY_ROWS = 200_000  # from which only the first fold holds on to its matrices between passes
 _DEAR_ROWS = 10_000  # from which the first fold is trusted to bracket lam
+_BULKY_ROWS = 250_000  # from which it decides alone, and no other keeps its matrices
 # lam / tension is a height, in standard deviations of y: the tension rules relief taller than it.
 _FIRST_TENSION, _TENSION_STEP, _MOST_TENSIONS = 2.0, 4.0, 4
 
@@ -78,6 +78,7 @@ class Search:
         counted = np.flatnonzero(self.rows.weights)
         self._everything = Fold(counted, counted)
         self._is_smooth = self.shuffled and len(counted) >= _SMOOTH_ROWS
+        self._is_bulky = len(counted) >= _BULKY_ROWS
         self._is_dear = self.folds is not None and len(counted) >= _DEAR_ROWS
         folds = self.folds or [self._everything]
         # Races begin with the first folds, so those should train on the most rows.
@@ -188,6 +189,8 @@ class Search:
     def _last_lams(self, best: Trial) -> Floats:
         if not best.bench.walks:
             return best.bench.lams
+        if self._is_bulky and self.shuffled and self.folds is not None:
+            return np.array([best.lam])  # the first fold has left no doubt
         best.walk(len(best.fits), both_ways=not self._is_dear)
         # The plane that a scan begins with is left out, unless the walk has come near it.
         tried = best.complete_lams()
@@ -210,7 +213,7 @@ class Search:
     def _fit(self, fold: Fold, grid: Grid, metric: Floats) -> FoldFit:
         kind = GeneralizedFit if fold is self._everything else FoldFit
         settings = replace(self.settings, grid=grid)
-        keeps = len(fold.train) < _BULKY_ROWS or fold is self._folds[0]
+        keeps = not self._is_bulky or fold is self._folds[0]
         return kind(self.rows, fold, settings, metric, self.solver, self.tol, keeps)
 
 

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from htvopt._arrays import Floats, Indices
 from htvopt.geometry.mesh import Mesh
 
+_DENSE = 32  # possible keys for each one that is given
 _POOL = 100_000  # points on which the spacing is first sought
 
 
@@ -67,9 +68,17 @@ def _corners(skewed: Floats) -> Indices:
     ]
     for steps in range(1, dim):
         keys.append(base + sum(s * (rank < steps) for s, rank in zip(strides, ranks, strict=True)))
-    ordered = np.sort(np.concatenate(keys))
-    distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
-    return np.column_stack(np.unravel_index(distinct, shape))
+    return np.column_stack(np.unravel_index(_distinct(np.concatenate(keys)), shape))
+
+
+def _distinct(keys: Indices) -> Indices:
+    """The keys once each, ascending. Where they are dense, ticking them off beats sorting."""
+    if keys.max() < _DENSE * len(keys):
+        seen = np.zeros(keys.max() + 1, dtype=bool)
+        seen[keys] = True
+        return np.flatnonzero(seen)
+    ordered = np.sort(keys)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
 
 
 def _first_of_each(nodes: Indices) -> Indices:

@@ -119,11 +119,13 @@ def test_generalized_cross_validation_refuses_fits_that_interpolate():
         ho.HTVRegressorCV([0.0], cv="gcv").fit(*wave(30))
 
 
-def test_folds_that_give_up_their_matrices_choose_the_same(monkeypatch):
-    X, y = wave(200)
-    kept = ho.HTVRegressorCV().fit(X, y)
-    monkeypatch.setattr("htvopt.estimators.search._BULKY_ROWS", 10)
-    assert_array_equal(ho.HTVRegressorCV().fit(X, y).cv_scores_, kept.cv_scores_)
+def test_on_very_many_rows_the_first_fold_chooses_and_all_of_them_score(monkeypatch):
+    X, y = wave(2000)
+    usual = ho.HTVRegressorCV().fit(X, y)
+    monkeypatch.setattr("htvopt.estimators.search._BULKY_ROWS", 2000)
+    bulky = ho.HTVRegressorCV().fit(X, y)
+    assert bulky.cv_scores_.shape == (5, 1)
+    assert bulky.cv_scores_.mean() == pytest.approx(usual.cv_scores_.mean(axis=0).min(), rel=0.01)
 
 
 def test_several_jobs_take_the_same_steps():
