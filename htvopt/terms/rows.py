@@ -6,7 +6,7 @@ value at its largest entry. Its error is then relative to the local slope of c.
 """
 
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,7 @@ from htvopt._jit import SMALL, jit
 _ROUNDING = 16 * EPSILON
 _DENSE_FILL = 50  # about the fill of a factor on a mesh, so one row would double the work
 _ALWAYS_AFFORDABLE = 1e6  # entries of a factor
+_VECTORISED = 100_000  # entries of all arguments, which NumPy takes 0.2 ms over
 _NONE = np.zeros(0)
 
 
@@ -159,7 +160,7 @@ def _fill_survey(
         sums[row], sizes[row], norms[row] = total, size, np.sqrt(squares) if squares > 0 else 1.0
 
 
-@jit(small=SMALL)
+@jit(small=_VECTORISED)
 def _product(
     starts: np.ndarray,
     columns: np.ndarray,
@@ -185,3 +186,18 @@ def _product(
         out[row] = 0.0 if abs(total) < rounding * size else total
         if len(sizes):
             sizes[row] = size
+
+
+def _vectorised_product(*arguments: Any) -> None:
+    """The same sums in the same order, so that the many solves of a small fit need no compiler."""
+    starts, columns, entries, sums, pivots, c, fine, rounding, out, sizes = arguments
+    rows = np.repeat(np.arange(len(out)), (starts[1:] - starts[:-1]).astype(np.intp))
+    level, fine_level = (np.where(pivots >= 0, each[pivots], 0.0) for each in (c, fine))
+    products = entries * ((c.take(columns) - level[rows]) + (fine.take(columns) - fine_level[rows]))
+    total, size = (np.bincount(rows, each, len(out)) for each in (products, np.abs(products)))
+    total = total + sums * (level + fine_level)
+    out[:] = np.where(np.abs(total) < rounding * size, 0.0, total)
+    sizes[:] = size[: len(sizes)]
+
+
+_product.interpreted = _vectorised_product

@@ -17,8 +17,7 @@ def test_a_solve_has_the_same_digits_however_its_rows_are_worked(solved_by_hand,
         monkeypatch.setattr(threads, "count", lambda count=count: count)
 
         def call(loop, *arguments, interpreted=interpreted):
-            is_rowwise = loop.__module__.endswith("barrier")
-            return (loop.interpreted if interpreted and is_rowwise else loop.compiled)(*arguments)
+            return (loop.interpreted if interpreted else loop.compiled)(*arguments)
 
         monkeypatch.setattr(_jit._Loop, "__call__", call)
         answers.append(problem.solve("interior_point").c)

@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from htvopt._arrays import Floats, Indices, Sparse
 from htvopt.solvers.linear import threads
 
-# Up to these it takes about 0.1 ms, which is little beside the rest of an iteration.
+# Up to these it takes half a millisecond at most, about as long as the rest of an iteration.
 _MOST_PAIRS = 50_000  # of entries that share a row of A
-_MOST_FLOPS = 2e6
+_MOST_FLOPS = 1e7
 _UNBLOCKED = 64  # the band up to which LAPACK calls nothing that BLAS would start threads for
 _FLOPS_PER_COST = 8  # that it does in the time of one product with an entry of a sparse matrix
 

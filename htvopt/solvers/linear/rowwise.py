@@ -16,7 +16,7 @@ import numpy as np
 from htvopt._jit import jit
 from htvopt.solvers.linear import threads
 
-_SHORT = 30_000  # entries of all arguments, up to which NumPy's calls cost under 0.1 ms
+_SHORT = 100_000  # entries of all arguments, which NumPy takes about 0.1 ms over
 _LONG = 50_000  # rows from which a pass takes long enough to repay waking a thread
 _inner = jit(_nrt=False, no_cpython_wrapper=True)
 
