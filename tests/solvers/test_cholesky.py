@@ -7,20 +7,22 @@ from scipy.sparse.linalg import splu
 
 import htvopt as ho
 from htvopt import ConvergenceWarning, SolverError, _memory
-from htvopt.solvers.linear import augmented_system, banded, ordering, supernodal, threads
+from htvopt.solvers.linear import augmented_system, banded, ordering, schedule, threads
 from htvopt.solvers.linear.banded import Banded
 from htvopt.solvers.linear.dense import Dense
 from htvopt.solvers.linear.graph import Graph
 from htvopt.solvers.linear.normal_equations import NormalEquations
+from htvopt.solvers.linear.panels import Layout
 from htvopt.solvers.linear.supernodal import Supernodal
 
 
 @pytest.fixture(params=[Supernodal, Banded, Dense])
 def back_end(request, monkeypatch):
     """Steer the choice to one back end, and give its class."""
-    limit = np.inf if request.param is Banded else -1
-    monkeypatch.setattr(banded, "_MOST_PAIRS", limit)
-    monkeypatch.setattr(banded, "_MOST_FLOPS", limit)
+    monkeypatch.setattr(banded, "_MOST_PAIRS", np.inf)
+    monkeypatch.setattr(banded, "_MOST_FLOPS", np.inf)
+    if request.param is not Banded:
+        monkeypatch.setattr(Banded, "if_narrow", lambda A: None)
     monkeypatch.setattr(Dense, "suits", lambda A: request.param is Dense)
     return request.param
 
@@ -56,7 +58,8 @@ def assert_solves(system, A, seed=0):
         assert np.abs(system.solve(b) - expected).max() < 1e-8 * np.abs(expected).max()
 
 
-def test_solutions_agree_with_dense_algebra(back_end):
+def test_solutions_agree_with_dense_algebra(back_end, monkeypatch):
+    monkeypatch.setattr(schedule, "_LEAST_BRANCH", 1e3)
     for seed in range(40):
         A = awkward_rows(seed)
         assert_solves(NormalEquations(A), A, seed)
@@ -85,7 +88,9 @@ def test_an_indefinite_matrix_is_noticed_and_the_next_one_works(back_end, bad):
 
 @pytest.mark.parametrize(("n", "dim"), [(1500, 2), (700, 4), (200, None)])
 def test_threads_change_no_digit(monkeypatch, n, dim):
-    monkeypatch.setattr(supernodal, "_LEAST_BRANCH", 1e3)
+    monkeypatch.setattr(Banded, "if_narrow", lambda A: None)
+    monkeypatch.setattr(schedule, "_LEAST_BRANCH", 1e3)
+    monkeypatch.setattr(schedule, "_LEAST_STRETCH", 5e3)
     wide = with_identity(sparse.random_array((600, n), density=0.2, rng=0))
     A = mesh_rows(n, dim) if dim else wide
     system, answers = NormalEquations(A), []
@@ -104,6 +109,16 @@ def test_the_order_fills_no_more_than_minimum_degree(n, dim):
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "relax": 1}
     theirs = splu((A.T @ A).tocsc(), **options).L.nnz
     assert 0.7 * theirs < width @ (tree.border + (width + 1) / 2) < 1.05 * theirs
+
+
+def test_a_tree_that_is_one_long_chain_is_not_cut_into_countless_tasks():
+    L = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(199_998, 200_000))
+    A = with_identity(L)
+    tasks = schedule.Schedule(Layout(Graph.of(A)))
+    assert len(tasks.branches) + len(tasks.stretches) < 50
+    system, x = Supernodal(A), np.random.default_rng(0).normal(size=A.shape[1])
+    assert system.factor(np.ones(A.shape[0]), 0.0)
+    assert np.abs(system.solve(A.T @ (A @ x)) - x).max() < 1e-12
 
 
 def test_the_order_survives_running_out_of_room(monkeypatch):

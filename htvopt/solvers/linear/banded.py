@@ -1,4 +1,7 @@
-"""LAPACK's banded Cholesky factorisation of A' D A, for small problems: it needs no compiling."""
+"""LAPACK's banded Cholesky factorisation of A' D A, for small problems and those on a line.
+
+It needs no compiling.
+"""
 
 from contextlib import nullcontext
 from typing import Self
@@ -10,20 +13,25 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from htvopt._arrays import Floats, Indices, Sparse
 from htvopt.solvers.linear import threads
+from htvopt.solvers.linear.memory import check_memory
 
 # Up to these it takes half a millisecond at most, about as long as the rest of an iteration.
 _MOST_PAIRS = 50_000  # of entries that share a row of A
 _MOST_FLOPS = 1e7
+_LINE_PAIRS, _LINE_BAND = 12, 8  # for each vertex; such a band is the quickest at any size
+_BYTES_PER_PAIR = 64  # while they are listed
 _UNBLOCKED = 64  # the band up to which LAPACK calls nothing that BLAS would start threads for
 _FLOPS_PER_COST = 8  # that it does in the time of one product with an entry of a sparse matrix
 
 
 class Banded:
     @classmethod
-    def if_small(cls, A: Sparse) -> Self | None:
+    def if_narrow(cls, A: Sparse) -> Self | None:
         lengths, n = np.diff(A.indptr).astype(np.intp), A.shape[1]
-        if lengths @ (lengths + 1) / 2 + n > _MOST_PAIRS:
+        pairs = lengths @ (lengths + 1) / 2 + n
+        if pairs > max(_MOST_PAIRS, _LINE_PAIRS * n):
             return None
+        check_memory(_BYTES_PER_PAIR * pairs)
         A = sparse.csr_array(A, copy=True)
         A.sum_duplicates()
         # Each entry is paired with itself and with those after it in its row.
@@ -36,7 +44,7 @@ class Banded:
         position = np.argsort(order)
         i, j = position[i], position[j]
         band = int(np.abs(i - j).max(initial=0)) + 1
-        if n * band**2 > _MOST_FLOPS:
+        if n * band**2 > _MOST_FLOPS and band > _LINE_BAND:
             return None
         slots, products = np.minimum(i, j) * band + np.abs(i - j), A.data[left] * A.data[right]
         shape = n * band, A.shape[0]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from htvopt._arrays import Floats, Sparse
+from htvopt._arrays import Floats, Indices, Sparse
 from htvopt.solvers.linear.blas import multiply_blocks
 from htvopt.solvers.linear.kernels import ONE, Counts, Csr, inner_kernel, lean_kernel, unsigned
 from htvopt.solvers.linear.panels import WIDEST, Panels, Updates
@@ -58,15 +58,15 @@ def factor(
     D: Floats,
     shift: float,
     scratch: Scratch,
-    run: tuple[int, int],
+    which: Indices,
     stages: tuple[int, int],
 ) -> bool:
-    """Take a run of panels through a range of stages, and say whether all pivots were positive.
+    """Take some panels through a range of stages, and say whether all pivots were positive.
 
     Stage 0 assembles a panel, each further stage subtracts one update, and the last factors it.
     """
     widths, starts, rows, offsets = panels
-    for s in range(*run):
+    for s in which:
         own, block = rows[starts[s] : starts[s + 1]], F[offsets[s] : offsets[s + 1]]
         for i in range(len(own)):
             scratch.place[own[i]] = i
@@ -165,7 +165,7 @@ def _eliminate(block: Floats, height: int, width: int) -> bool:
 
 @lean_kernel
 def substitute(
-    F: Floats, panels: Panels, which: np.ndarray, forward: bool, x: Floats, t: Floats
+    F: Floats, panels: Panels, which: Indices, forward: bool, x: Floats, t: Floats
 ) -> None:
     """The given panels' share of x = F^-1 x, or of x = F'^-1 x. `t` is scratch."""
     widths, starts, rows, offsets = panels

@@ -65,7 +65,7 @@ class NormalEquations:
 
 
 def _analyse(A: Sparse) -> Cholesky:
-    if banded := Banded.if_small(A):
+    if banded := Banded.if_narrow(A):
         return banded
     if Dense.suits(A):
         return Dense(A)
