@@ -153,7 +153,7 @@ def _fill_survey(
             )
             column_sizes[columns[p]] += magnitude
             if magnitude > largest:
-                largest, pivot = magnitude, np.int64(columns[p])
+                largest, pivot = magnitude, int(columns[p])
         exact = 0.0 if abs(total) <= _ROUNDING * size else 1.0
         if abs(total - exact) <= _ROUNDING * size:
             total, pivots[row] = exact, pivot

@@ -23,12 +23,19 @@ class Dense:
 
     def __init__(self, A: Sparse) -> None:
         check_memory(16 * A.shape[1] ** 2)
-        self._products = _Products(A)
-        self.cost = A.shape[1] ** 3 / _CUBE_PER_COST
+        if not A.has_canonical_format:
+            A = A.copy()
+            A.sum_duplicates()
+        self._A, self._n = Csr.of(A), A.shape[1]
+        self.cost = self._n**3 / _CUBE_PER_COST
+        # A row's later entries have fewer partners, so the work up to a column is 1 - rest^2.
+        counts = np.zeros(self._n)
+        np.add.at(counts, A.indices, 1.0)
+        self._work = 1 - (1 - np.cumsum(counts) / max(A.nnz, 1)) ** 2
 
     def factor(self, D: Floats, shift: float) -> bool:
         """Factor A' D A, its diagonal times 1 + shift, and say if that is positive definite."""
-        lower = self._products.upper(D).T
+        lower = self._upper(D).T
         # A vertex that no row touches has a zero right-hand side too, and so stays where it is.
         np.fill_diagonal(lower, np.where(lower.diagonal() > 0, lower.diagonal() * (1 + shift), 1.0))
         with threads.serial_blas():
@@ -39,39 +46,12 @@ class Dense:
         with threads.serial_blas():
             return dpotrs(self._F, b, lower=True)[0]
 
-
-def gram(A: Sparse, D: Floats) -> Floats:
-    """A' D A.
-
-    >>> from scipy import sparse
-    >>> gram(sparse.csr_array([[1.0, 2.0], [0.0, 3.0]]), np.array([1.0, 2.0])).tolist()
-    [[1.0, 2.0], [2.0, 22.0]]
-    """
-    upper = _Products(A).upper(D)
-    return upper + np.triu(upper, 1).T
-
-
-class _Products:
-    def __init__(self, A: Sparse) -> None:
-        if not A.has_canonical_format:
-            A = A.copy()
-            A.sum_duplicates()
-        self._A, self._n = Csr.of(A), A.shape[1]
-        # A row's later entries have fewer partners, so the work up to a column grows as 1 - rest^2.
-        counts = np.zeros(self._n)
-        np.add.at(counts, A.indices, 1.0)
-        self._work = 1 - (1 - np.cumsum(counts) / max(A.nnz, 1)) ** 2
-
-    def upper(self, D: Floats) -> Floats:
+    def _upper(self, D: Floats) -> Floats:
         """Each thread sums its own rows of the result, in an order that is always the same."""
-        out, parts, D = (
-            np.zeros((self._n, self._n)),
-            threads.count(),
-            np.require(D, float, ["C", "W"]),
-        )
+        upper, parts = np.zeros((self._n, self._n)), threads.count()
         cuts = np.searchsorted(self._work, np.arange(1, parts) / parts).tolist()
-        threads.each(lambda ends: _add(self._A, D, *ends, out), [*pairwise([0, *cuts, self._n])])
-        return out
+        threads.each(lambda ends: _add(self._A, D, *ends, upper), [*pairwise([0, *cuts, self._n])])
+        return upper
 
 
 @lean_kernel
