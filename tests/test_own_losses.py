@@ -162,3 +162,28 @@ def changed(kind, **members):
 def test_a_declaration_that_disagrees_with_the_expression_is_caught(loss, message):
     with pytest.raises(ValueError, match=message):
         ho.Problem(COUNTS, L, 0.05, H, loss)
+
+
+def test_a_dot_product_in_place_of_a_product_is_caught():
+    slip = changed(Gamma, link="identity", expression=lambda self, p, y: y @ cp.exp(-p) + p)
+    with pytest.raises(ValueError, match=r"cp\.multiply"):
+        ho.Problem(1000 + COUNTS, L, 0.05, H, slip)
+
+
+@pytest.mark.parametrize("scale", [1, 100, 1e4])
+def test_a_right_loss_whose_formula_cancels_is_accepted(scale):
+    linex = changed(
+        Smooth,
+        expression=lambda self, p, y: cp.exp((p - y) / scale) - (p - y) / scale - 1,
+        derivative=lambda self, p, y: np.expm1((p - y) / scale) / scale,
+        curvature=lambda self, p, y: np.exp((p - y) / scale) / scale**2,
+    )
+    assert ho.Problem(650 + scale * REALS / 10, L, 0.05 / scale, H, linex).solve().converged
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_a_custom_relative_error_has_no_units(unit):
+    relative = ho.losses.Custom(Relative().expression)
+    plain = ho.Problem(np.exp(REALS), L, 0.05, H, Relative())
+    scaled = plain.replace(y=unit * plain.y, lam=0.05 / unit, loss=relative)
+    assert scaled.solve().objective == pytest.approx(plain.solve().objective, rel=2e-6)

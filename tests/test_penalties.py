@@ -1,5 +1,6 @@
 """Penalties, and the constraints on any matrix, against CVXPY written out by hand."""
 
+import contextlib
 import pickle
 
 import cvxpy as cp
@@ -162,3 +163,15 @@ def test_bad_penalties_are_refused_by_name(make, message):
 def test_bad_limits_are_refused(make, message):
     with pytest.raises(ValueError, match=message):
         PROBLEM.replace(constraints=[make()])
+
+
+@pytest.mark.filterwarnings("ignore::htvopt.ConvergenceWarning")
+def test_a_heavy_custom_penalty_is_not_converged_on_the_solvers_word():
+    optimum = PROBLEM.replace(constraints=[constraints.equal(A, 0)]).solve(tol=1e-9).objective
+    excesses = []
+    for weight in np.logspace(3, 11, 9):
+        heavy = penalties.Custom(lambda c, weight=weight: weight * cp.norm_inf(A @ c))
+        with contextlib.suppress(ho.SolverError):
+            solution = PROBLEM.replace(penalties=[heavy]).solve()
+            excesses += [solution.objective / optimum - 1] if solution.converged else []
+    assert max(excesses) <= 1e-6

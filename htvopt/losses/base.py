@@ -35,7 +35,8 @@ class Loss(ABC):
     log-odds of a label ("logit"). Estimators predict the mean."""
     degree: int | None = None
     """If the loss depends only on y - p, the power of the unit of y in which it is measured: 2 for
-    the squared loss, 1 for the absolute. y may then be standardised. None promises nothing."""
+    the squared loss, 1 for the absolute. Estimators then standardise y, and divide the loss by that
+    power of its deviation, which sets the scale of their lam. None promises nothing."""
     classifies: bool = False
     """Whether y holds labels."""
     strictly_convex: bool = False

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from htvopt._arrays import Floats
+from htvopt._arrays import Floats, as_nonnegative
 from htvopt._lazy import cvxpy as cp
 from htvopt.losses.base import Loss, is_built_in, stated_value
 from htvopt.losses.links import LINKS
@@ -16,6 +16,7 @@ _DECADES = 3  # either side of a typical error, over which they are spread
 _CHORD = 1e-4  # the length of a chord, as a share of the error at which it starts
 _ROUNDING = 1e-12  # of a value that the user's own formula computes
 _AGREED = 1e-8  # two formulas for one quantity may cancel differently
+_OF_ONE = 2e-3  # times _ROUNDING is eight last digits of 1, which exp(r) - r - 1 can lose
 _BEND = 0.01  # the share by which a curvature may differ from its mean along a chord
 
 
@@ -33,6 +34,8 @@ def check_loss(loss: Loss, y: Floats) -> None:
     if loss.link not in LINKS:
         raise ValueError(f"the link of {loss!r} must be one of {list(LINKS)}, not {loss.link!r}.")
     with np.errstate(all="ignore"):
+        if isinstance(loss, PiecewiseQuadratic | Smooth):
+            _check_separable(loss, y)
         if isinstance(loss, PiecewiseQuadratic):
             _check_shape(loss, y)
         if isinstance(loss, Smooth):
@@ -60,6 +63,18 @@ def _check_expression(loss: Loss, y: Floats) -> None:
         )
 
 
+def _check_separable(loss: Loss, y: Floats) -> None:
+    rng = np.random.default_rng(0)
+    for p in (_centres(loss, y), np.ones(len(y))):
+        moved = rng.random(len(y)) < 0.5
+        here, there = (stated_value(loss, q, y) for q in (p, p + moved * (1 + np.abs(p)) / 2))
+        if np.any((np.abs(here - there) > _ROUNDING * np.abs(here))[~moved]):
+            raise ValueError(
+                f"in the expression of the loss {loss!r}, one observation's loss depends on the "
+                "predictions for others. Write cp.multiply(y, p), as y * p is a dot product."
+            )
+
+
 def _check_shape(loss: PiecewiseQuadratic, y: Floats) -> None:
     shape = loss.shape(y)
     if not isinstance(shape, Shape) or any(np.shape(each) not in ((), y.shape) for each in shape):
@@ -83,6 +98,7 @@ def _check_derivatives(loss: Smooth, y: Floats) -> None:
     """The slope of a chord of a convex function lies between its derivatives at the two ends."""
     # A formula such as sqrt(1 + r^2) - 1 is no more precise near 0 than it is at r = 1.
     floor = np.nan_to_num(np.abs(stated_value(loss, _centres(loss, y) + 1, y)), posinf=0.0)
+    floor += _OF_ONE
     for p, error in _probes(loss, y):
         q = p + np.maximum(_CHORD * np.abs(error), 1e3 * np.spacing(np.abs(p)))
         at_p, at_q = stated_value(loss, p, y), stated_value(loss, q, y)
@@ -128,6 +144,7 @@ def _check_shortcuts(loss: Smooth, y: Floats) -> None:
 
 
 def _check_degree(loss: Loss, y: Floats) -> None:
+    as_nonnegative(loss.degree, f"the degree of {loss!r}")
     p = next(_probes(loss, y))[0]
     shift = 1 + np.abs(y).max()
     here, moved = stated_value(loss, p, y), stated_value(loss, p + shift, y + shift)
@@ -153,6 +170,8 @@ def _probes(loss: Loss, y: Floats) -> Iterator[tuple[Floats, Floats]]:
         scale = np.where(rng.random(len(y)) < 0.75, np.ptp(centres) or 1.0, 1.0)
         error = scale * rng.normal(size=len(y)) * 10 ** rng.uniform(-_DECADES, 1, len(y))
         yield centres + error, error
+    near_zero = rng.normal(size=len(y))  # where p lies if the loss has a link and does not say so
+    yield near_zero, near_zero
 
 
 def _refuse(

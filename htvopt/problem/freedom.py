@@ -56,6 +56,9 @@ def degrees_of_freedom(model: Model, solution: Solution) -> float:
     A = sparse.vstack(matrices, format="csr")
     curvature, hold, observed = map(np.concatenate, fields)
 
+    A, squares = _in_even_units(A, observed)
+    curvature, hold = curvature * squares, hold * squares
+
     # A loss without curvature is given the one that would spend the objective on the data's spread.
     stiffness = curvature[observed].sum() or size / (model.spread or model.unit) ** 2
     stiffness /= model.n
@@ -64,6 +67,22 @@ def degrees_of_freedom(model: Model, solution: Solution) -> float:
     pinned = hold > stiffness
     pinned[: len(model.L)] = ~solution.active & (lam > 0)
     return _count(A.toarray(), curvature, pinned, observed)
+
+
+def _in_even_units(A: Sparse, observed: Mask) -> tuple[Sparse, Floats]:
+    """Rescale the values that no penalty compares, such as a regression's coefficients.
+
+    Also gives the squared norms that the rows then had, before they were scaled back to 1.
+    """
+    widths = np.diff(A.indptr)
+    compared = (
+        np.bincount(A.indices[(~observed & (widths > 1)).repeat(widths)], minlength=A.shape[1]) > 0
+    )
+    if compared.all():
+        return A, np.ones(A.shape[0])
+    sizes = abs(A[observed]).max(axis=0).toarray().ravel()
+    rows = Rows(A @ sparse.diags_array(1 / np.where(compared | (sizes == 0), 1.0, sizes)))
+    return scale_rows(rows.A, 1 / rows.norms).sorted_indices(), rows.norms**2
 
 
 def _creases(L: Rows, solution: Solution, mu: float) -> _Springs:

@@ -34,7 +34,10 @@ class Outside(Engine):
     def solve(self, monitor: Monitor) -> None:
         self._lender: Certificate | None = None
         due, limit, last = 0, monitor.max_iter or _MAX_ITER, None
-        for count, vectors in enumerate(self._iterates(monitor.lam), start=1):
+        iterates = self._iterates(monitor.lam)
+        if isinstance(iterates, tuple | np.ndarray) or iterates is None:
+            raise ValueError(f"{self.name}.iterate must yield (c, dual), and not return them.")
+        for count, vectors in enumerate(iterates, start=1):
             last = count, vectors
             if count >= min(due, limit) or monitor.seconds_left <= 0:
                 due, last = count + 1 + count // _CHECKS, None

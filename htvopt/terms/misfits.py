@@ -58,7 +58,7 @@ class Misfit(Term):
 
     @cached_property
     def is_of_error(self) -> bool:
-        """Whether the loss depends on p - y alone, so that c is in the units of y."""
+        """Whether the loss depends on p - y alone."""
         loss, y = self.loss, self.y
         if loss.degree is not None or loss.classifies or loss.link != "identity":
             return loss.degree is not None
@@ -67,6 +67,16 @@ class Misfit(Term):
         with np.errstate(all="ignore"):
             here, there = loss(y + errors, y), loss(moved + ((y + errors) - y), moved)
             return bool(np.all(np.abs(here - there) < _SAME * (np.abs(here) + np.ptp(here))))
+
+    @cached_property
+    def fits_y(self) -> bool:
+        """Whether the best prediction is y itself, so that c is in the units of y."""
+        loss, y = self.loss, self.y
+        if self.is_of_error or loss.classifies or loss.link != "identity":
+            return self.is_of_error
+        with np.errstate(all="ignore"):
+            below, at, above = (loss(share * y, y) for share in (0.5, 1.0, 2.0))
+        return bool(np.all((at <= below) & (at <= above)) and np.any(at < below))
 
     @cached_property
     def _all_count(self) -> bool:

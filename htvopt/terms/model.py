@@ -87,20 +87,20 @@ class Model:
 
 def spread_of(term: Misfit) -> float:
     """The typical variation of the predictions, which a few blunders do not change."""
-    if not term.is_of_error:
+    if not term.fits_y:
         return _range_of(term)
     y = term.y[term.weights > 0]
     return _scatter(y) or abs(float(y[0]))
 
 
 def _range_of(term: Misfit) -> float:
-    if term.is_of_error or (term.is_nonnegative and not term.loss.classifies):
+    if term.fits_y:
         return float(np.ptp(term.y) or abs(term.y[0]))
     return 2.0  # log-odds, margins and logarithms have no units
 
 
 def _change(term: Misfit, step: float) -> float:
-    here = term.y if term.is_of_error else np.ones(len(term.y))
+    here = term.y if term.fits_y else np.ones(len(term.y))
     step = min(step, _range_of(term) or step)
     with np.errstate(all="ignore"):
         changes = [term.costs(here + side * step) - term.costs(here) for side in (-1, 1)]

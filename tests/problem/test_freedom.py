@@ -92,3 +92,10 @@ def test_what_it_cannot_count_is_refused(mesh, problem):
     grouped = problem.replace(penalties=[penalties.Group(ho.operators.gradient(mesh), 2, 0.01)])
     with pytest.raises(ValueError, match="Group"):
         grouped.degrees_of_freedom(grouped.solve())
+
+
+def test_the_units_of_regressors_do_not_matter():
+    rng = np.random.default_rng(0)
+    H = rng.normal(size=(30, 5)) * [1, 1e11, 1e-6, 1, 1]
+    problem = ho.Problem(rng.normal(size=30), np.eye(5), 0, H)
+    assert problem.degrees_of_freedom(problem.solve()) == 5

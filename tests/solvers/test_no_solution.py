@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from sklearn.datasets import load_breast_cancer
 
 import htvopt as ho
 from htvopt import constraints, losses
@@ -115,3 +116,10 @@ def test_a_custom_loss_with_a_distant_minimiser_is_not_called_unbounded(monkeypa
     distant = losses.Custom(lambda p, y: cp.abs(p - y - 1e11))
     with pytest.raises(ho.SolverError):
         PROBLEM.replace(loss=distant).solve()
+
+
+def test_separable_classes_raise_whatever_the_units_of_their_features():
+    X, labels = load_breast_cancer(return_X_y=True)
+    H = np.column_stack([np.ones(len(X)), X])
+    with pytest.raises(ho.UnboundedError, match="separable"):
+        ho.Problem(2 * labels - 1, np.eye(31), 0, H, losses.Logistic()).solve()

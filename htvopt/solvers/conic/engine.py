@@ -44,7 +44,10 @@ class Conic(Engine):
             if options == before:
                 break
             status = call(
-                form.problem, self.name, options | self._limits(monitor, done), self._verbose
+                form.problem,
+                self.name,
+                options | self._limits(monitor, done) | self._options,
+                self._verbose,
             )
             monitor.reason = f"{self.name} stopped with the status {status!r}"
             point = form.point() if status in cp.settings.SOLUTION_PRESENT else None
@@ -70,6 +73,9 @@ class Conic(Engine):
     ) -> Certificate:
         """A solver's tolerances are absolute while its objective is below 1."""
         promised = accuracy / _UNCHECKED * max(1.0, self._form.worth / verdict.size)
+        # A heavy weight can magnify what the solver's residuals hide from its own objective.
+        believed = self._form.problem.solution.opt_val * self._form.worth
+        promised = max(promised, abs(verdict.objective - believed) / verdict.size)
         return verdict._replace(
             gap=max(verdict.gap, promised if status == cp.OPTIMAL else math.sqrt(tol))
         )

@@ -22,7 +22,7 @@ from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.misfits import SmoothMisfit
 from htvopt.terms.model import Model
-from htvopt.terms.rows import dense_rows
+from htvopt.terms.rows import Rows, dense_rows
 
 _SATURATED = 10.0  # times the gap: a loss that has less than this left to gain may be escaping
 _HELD = 1e-6  # of a move: a row that follows it by less is taken to stand still
@@ -40,6 +40,7 @@ class _Freedom(NamedTuple):
     may_fall: Mask
     may_rise: Mask
     escape: Floats
+    units: Floats  # of each value of c, which make the largest entry of its column 1
 
 
 class Boundedness:
@@ -96,7 +97,12 @@ def _freedom(model: Model, lam: float) -> _Freedom:
         matrices.append(scale_rows(term.rows.A, 1 / term.rows.norms))
         sides.append([fall, rise, (1.0 * rise - fall) * isinstance(term, SmoothMisfit)])
     fall, rise, escape = np.hstack(sides)
-    return _Freedom(sparse.vstack(matrices, format="csr"), fall > 0, rise > 0, escape)
+    A = sparse.vstack(matrices, format="csr")
+    sizes = abs(scale_rows(A, 1 - fall * rise)).max(axis=0).toarray().ravel()
+    units = 1 / np.where(sizes > 0, sizes, 1.0)
+    rows = Rows(A @ sparse.diags_array(units))
+    A = scale_rows(rows.A, 1 / rows.norms).sorted_indices()
+    return _Freedom(A, fall > 0, rise > 0, escape, units)
 
 
 def _is_held(model: Model, freedom: _Freedom, optimum: Certificate) -> bool:
@@ -121,7 +127,7 @@ def _is_held(model: Model, freedom: _Freedom, optimum: Certificate) -> bool:
 
 
 def _escape(freedom: _Freedom) -> Floats | None:
-    A, may_fall, may_rise, escape = freedom
+    A, may_fall, may_rise, escape, _ = freedom
     d = cp.Variable(A.shape[1])
     gains = scale_rows(A, escape)[escape != 0] @ d
     fixed, floored, capped = ~may_fall & ~may_rise, ~may_fall & may_rise, may_fall & ~may_rise
@@ -136,16 +142,18 @@ def _escape(freedom: _Freedom) -> Floats | None:
 
     direction = d.value / np.abs(d.value).max()
     still = fixed | ((floored | capped) & (np.abs(A @ direction) < _HELD))
-    if still.any():
+    if still.any() and not _is_escape(freedom, direction):
         system = AugmentedSystem(A[still], np.ones(still.sum()), 1.0)
         system.factor(np.ones(still.sum()))
         for _ in range(_PROJECTIONS):
             direction += system.step(np.zeros(still.sum()), A[still] @ direction)[0]
-    moves = A @ direction
-    wrong = np.concatenate([moves[~may_rise], -moves[~may_fall]])
-    return (
-        direction if wrong.max(initial=0) <= _ROUNDING and (escape * moves).max() > _HELD else None
-    )
+    return freedom.units * direction if _is_escape(freedom, direction) else None
+
+
+def _is_escape(freedom: _Freedom, direction: Floats) -> bool:
+    moves = freedom.A @ direction
+    wrong = np.concatenate([moves[~freedom.may_rise], -moves[~freedom.may_fall]])
+    return bool(wrong.max(initial=0) <= _ROUNDING and (freedom.escape * moves).max() > _HELD)
 
 
 def _is_allowed(model: Model, direction: Floats, optimum: Certificate | None) -> bool:
