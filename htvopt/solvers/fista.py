@@ -34,7 +34,7 @@ _FEWEST, _MOST, _MOST_PLAIN = 2_000, 3_000_000, 100_000  # iterations that the b
 _AT_EDGE = 0.999  # of lam
 # A check of the gap costs about six iterations. Checks are this far apart at first, and this share
 # of the count further later on, when little is lost by stopping late.
-_CHECK_EVERY, _CHECK_GROWTH, _CHECK_SOONEST = 20, 1 / 8, 5
+_CHECK_EVERY, _CHECK_GROWTH, _CHECK_SOONEST = 20, 1 / 8, 10
 
 
 class _State(NamedTuple):

@@ -2,8 +2,8 @@
 
 Eliminating a vertex, the pivot, joins its neighbours into a clique. The quotient graph keeps each
 clique as a list under its pivot's name, and so never outgrows the matrix by much. The next pivot
-is the vertex that seems to add the fewest edges for each unknown that it removes. On meshes this
-needs a third to a half fewer operations than minimum degree, and is close to nested dissection
+is the vertex that seems to add the fewest edges for each unknown that it removes. On large meshes
+this needs 30 to 50% fewer operations than minimum degree, and is close to nested dissection
 at a fraction of its cost.
 
 References:
