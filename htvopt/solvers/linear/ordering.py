@@ -3,7 +3,7 @@
 Eliminating a vertex, the pivot, joins its neighbours into a clique. The quotient graph keeps each
 clique as a list under its pivot's name, and so never outgrows the matrix by much. The next pivot
 is the vertex that seems to add the fewest edges for each unknown that it removes. On large meshes
-this needs 30 to 50% fewer operations than minimum degree, and is close to nested dissection
+this saves a quarter to a half of minimum degree's operations, and is close to nested dissection
 at a fraction of its cost.
 
 References:
@@ -24,7 +24,7 @@ from htvopt.solvers.linear.kernels import Counts, inner_kernel, lean_kernel
 # it would be visited at nearly every step. The figure is that of Amestoy, Davis and Duff.
 _CROWDED = 10
 _RANKS_PER_DEGREE = 2  # how finely the queue tells scores apart
-_ROOM = 3  # for all lists, over the graph's own; meshes need under 2
+_ROOM = 8  # for all lists, over the graph's own; ample for meshes, and free while unused
 
 
 class Tree(NamedTuple):
