@@ -18,21 +18,35 @@ from htvopt.terms.model import Model
 
 _TELLING = 0.03  # the gap from which the indicator tells creases better than the values do
 _CLEAR = 3.0  # the factor from 1 at which an indicator no longer changes sides
-# A tight solve goes on until each row is clearly a crease or flat, if the mesh is small or its rows
-# are independent, as on a line. Among more rows, some are always in doubt.
-_SHARPEN_TOL, _SHARPEN_ROWS, _SHARPEN_STEPS = 1e-6, 5_000, 8
+_BASELINE = 10.0  # the fall of the barrier over which it is read; one short step can flip it
+# A tight solve goes on until each row is clearly a crease or flat, and c stands still, if the rows
+# are few or independent, as on a line, or the creases few enough to count. Among more, some are
+# always in doubt.
+_SHARPEN_TOL, _SHARPEN_ROWS, _SHARPEN_CREASES, _SHARPEN_STEPS = 1e-6, 5_000, 500, 8
+# Steps of c, as shares of its range. After the first, no bend is left that `pieces` would count. On
+# a line a crease is smeared over its neighbours until the second. Past the third, rounding rules.
+_STILL, _STILL_ON_A_LINE, _SPENT = 3e-5, 1e-6, 1e-8
+_SETBACKS = 2  # steps that fail to lower the gap, after which further ones seldom do
+_NO_BARRIER = 1e-20  # of the objective: below it, the indicator reads only rounding
 
 
 class Indicator:
     def __init__(self, model: Model) -> None:
         self._rows = slice(0, len(model.L))
         self._can_clear = len(model.L) <= max(model.n, _SHARPEN_ROWS)
+        self._still = _STILL_ON_A_LINE if len(model.L) <= model.n else _STILL
+        self._is_constrained = bool(model.constraints)
+        self._earlier: list[tuple[float, Floats]] = []  # the barrier, and z / slack
+        self._creasing = np.empty(0)  # above 1 where a row's slack shrinks faster than its crease
 
     def mark(self, verdict: Certificate, x: Iterate, before: Iterate) -> Certificate:
         """The verdict on x, with its creases if they can be told yet."""
         if verdict.lam == 0 or verdict.gap > _TELLING:
+            self._creasing = np.empty(0)
             return verdict
-        return verdict._replace(point=verdict.point._replace(active=self._creasing(x, before) > 1))
+        if not len(self._creasing) or x.complementarity > _NO_BARRIER * verdict.size:
+            self._read(x, before)
+        return verdict._replace(point=verdict.point._replace(active=self._creasing > 1))
 
     def sharpen(
         self,
@@ -44,21 +58,35 @@ class Indicator:
         monitor: Monitor,
     ) -> None:
         """Take `further` steps from the converged x, while creases are in doubt and steps help."""
-        if monitor.tol > _SHARPEN_TOL or monitor.lam == 0 or not self._can_clear:
+        flattens = monitor.lam > 0 or self._is_constrained
+        few = monitor.lam > 0 and np.count_nonzero(self._creasing > 1) <= _SHARPEN_CREASES
+        if monitor.tol > _SHARPEN_TOL or not flattens or not (self._can_clear or few):
             return
-        if self._is_clear(x, before):
+        if self._is_settled(x, before):
             return
+        setbacks = 0
         for after, verdict in islice(further, _SHARPEN_STEPS):
-            if not (verdict.gap < gap and accept(verdict)) or self._is_clear(after, x):
+            better = verdict.gap < gap and accept(verdict)
+            setbacks += not better
+            hopeless = setbacks > _SETBACKS or not np.isfinite(verdict.gap)
+            if hopeless or (better and self._is_settled(after, x)):
                 return
-            x, gap = after, verdict.gap
+            x, gap = after, verdict.gap if better else gap
 
-    def _creasing(self, x: Iterate, before: Iterate) -> Floats:
-        """Above 1 where the slack of a row's nearer bound shrinks faster than its crease does."""
-        rows = self._rows
-        ratios = x.z[:, rows] / before.z[:, rows] * before.slack[:, rows] / x.slack[:, rows]
-        return np.where(x.slack[1, rows] < x.slack[0, rows], ratios[1], ratios[0])
+    def _read(self, x: Iterate, before: Iterate) -> None:
+        if not self._earlier or self._earlier[-1][0] != before.complementarity:  # a new solve
+            self._earlier = [self._state(before)]
+        barrier, ratios = self._state(x)
+        while len(self._earlier) > 1 and self._earlier[1][0] > _BASELINE * barrier:
+            del self._earlier[0]
+        growth, slack = ratios / self._earlier[0][1], x.slack[:, self._rows]
+        self._earlier.append((barrier, ratios))
+        self._creasing = np.where(slack[1] < slack[0], growth[1], growth[0])
 
-    def _is_clear(self, x: Iterate, before: Iterate) -> bool:
-        creasing = self._creasing(x, before)
-        return not np.any((creasing > 1 / _CLEAR) & (creasing < _CLEAR))
+    def _state(self, x: Iterate) -> tuple[float, Floats]:
+        return x.complementarity, x.z[:, self._rows] / x.slack[:, self._rows]
+
+    def _is_settled(self, x: Iterate, before: Iterate) -> bool:
+        """x is the iterate that was marked last."""
+        in_doubt = np.any((self._creasing > 1 / _CLEAR) & (self._creasing < _CLEAR))
+        return np.abs(x.c - before.c).max() <= (_SPENT if in_doubt else self._still) * np.ptp(x.c)
