@@ -136,7 +136,8 @@ class Estimator(BaseEstimator):
             raise ValueError("sample_weight is all zero; at least one weight must be positive.")
         counted, columns = weights > 0, self.columns_
         for k, label in enumerate(columns.labels):
-            check_fill_values(points[:, k], counted, "X", f", {label}", columns.epoch_of(k))
+            epoch = columns.epoch_of(k)
+            check_fill_values(points[:, k], counted, "X", f", {label}", epoch, missing)
         check_fill_values(target, counted, "y")
         check_weights(weights)
         ends = np.nan_to_num([extreme.reduce(points[counted]) for extreme in (np.fmin, np.fmax)])

@@ -68,7 +68,12 @@ class Range(NamedTuple):
 
 
 def check_fill_values(
-    values: Floats, counted: Mask, name: str, where: str = "", epoch: int | None = None
+    values: Floats,
+    counted: Mask,
+    name: str,
+    where: str = "",
+    epoch: int | None = None,
+    may_miss: bool = False,
 ) -> None:
     """Refuse a value that drowns the rest of its column, and warn of other likely fill values."""
     distinct = np.unique(values[counted & ~np.isnan(values)])
@@ -85,7 +90,9 @@ def check_fill_values(
         places.append(f"{rest.shown(value)} in row {rows[0]}{where}{more}")
     if len(fills) > _MOST_KINDS:
         places.append(f"{len(fills) - _MOST_KINDS:,} more of the kind")
-    remedy = Setting("missing", fills[0], python="dropping such rows")
+    remedy = Setting(
+        "missing", fills[0], python="writing NaN" if may_miss else "dropping such rows"
+    )
     message = Message(
         Setting(name),
         f" has {' and '.join(places)}, but the rest lie {rest}. ",
