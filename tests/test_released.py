@@ -18,7 +18,7 @@ import htvopt as ho
 RECORD = Path(__file__).with_name("released.json")
 PACKAGES = (
     "cli constraints estimators function geometry io io.tables losses metrics operators plot "
-    "problem solvers"
+    "penalties problem solvers"
 )
 REQUIRED = "<required>"
 # Defaults that now choose for the caller, and whose former value is among the choices.

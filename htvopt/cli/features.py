@@ -5,7 +5,8 @@ from datetime import UTC
 
 import numpy as np
 
-from htvopt.io.tables import Chunk, Meaning, Table
+from htvopt.io.tables import Chunk, Table
+from htvopt.io.tables.table import Meaning
 from htvopt.io.tables.writer import unused_name
 
 

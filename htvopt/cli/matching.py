@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from htvopt.cli import features, inputs, messages
-from htvopt.io.tables import Chunk, Meaning, Table, TableError
+from htvopt.io.tables import Chunk, Table, TableError
+from htvopt.io.tables.table import Meaning
 from htvopt.prediction.predictor import Predictor
 from htvopt.storage import Origin
 

@@ -15,13 +15,16 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d,
 from htvopt._arrays import Floats, Indices, Mask, as_vector, as_weights, check_unmasked
 from htvopt._messages import Message, Setting
 from htvopt.estimators.features import Sample
+from htvopt.losses.links import LINKS
 from htvopt.prediction import frames
 from htvopt.prediction.columns import Columns, as_numbers, check_finite
 from htvopt.prediction.fill_values import check_fill_values, check_weights
-from htvopt.prediction.predictor import Predictor
+from htvopt.prediction.predictor import predictor_of
 from htvopt.prediction.raster import MAX_CELLS, Raster
 from htvopt.storage import write_model
 from htvopt.storage.archive import PathLike
+
+_WILD = 0.2  # of the range of y: how far past it a fit may go among the data without a warning
 
 
 class Estimator(BaseEstimator):
@@ -38,11 +41,11 @@ class Estimator(BaseEstimator):
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """The prediction for each row of X: `function_` there, through the loss's link."""
-        return self.predictor().predict(self._table(X))
+        return predictor_of(self).predict(self._table(X))
 
     def inside_hull(self, X: ArrayLike) -> Mask:
         """Whether each row lies in the convex hull of the training data, or in the `domain`."""
-        return self.predictor().inside_hull(self._table(X))
+        return predictor_of(self).inside_hull(self._table(X))
 
     def raster(
         self,
@@ -63,12 +66,7 @@ class Estimator(BaseEstimator):
             max_distance: Cells further than this from every data point are NaN too.
             max_cells: A larger raster is refused at once.
         """
-        return Raster(self.predictor(), spacing, region, max_distance, max_cells).to_xarray()
-
-    def predictor(self) -> Predictor:
-        """The part of the fitted model that predicts, which needs no scikit-learn."""
-        check_is_fitted(self)
-        return Predictor.of(vars(self))
+        return Raster(predictor_of(self), spacing, region, max_distance, max_cells).to_xarray()
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model to exactly `path`, atomically, as an .npz with no pickle.
@@ -146,7 +144,7 @@ class Estimator(BaseEstimator):
 
     def _points(self, X: ArrayLike) -> Floats:
         """New rows as numbers, read as the training data were."""
-        return self.predictor().columns.read(self._table(X))
+        return predictor_of(self).columns.read(self._table(X))
 
     def _table(self, X: Any, *, reset: bool = False) -> Any:
         """X with its shape and names checked as scikit-learn does, and its values as they were."""
@@ -212,6 +210,21 @@ class Regressor(RegressorMixin, Estimator):
         check_unmasked(y, "y")
         check_unmasked(sample_weight, "sample_weight")
         return super().score(X, y, sample_weight)
+
+    def _wildest_prediction(self, sample: Sample) -> float | None:
+        """A prediction in a gap that is far beyond y and the fit at the data, if there is one."""
+        mean, lowest, highest = LINKS[self.link_].mean, sample.y.min(), sample.y.max()
+        margin = _WILD * (highest - lowest)
+        values = mean(self.function_.values)  # a fit is extreme at its vertices
+        if not margin or (lowest - margin <= values.min() and values.max() <= highest + margin):
+            return None
+        fitted = mean(self.function_(sample.X[:, self.support_]))
+        excess = np.maximum(min(lowest, fitted.min()) - values, values - max(highest, fitted.max()))
+        wild = np.flatnonzero(excess > margin)
+        if len(wild):
+            predictor = predictor_of(self)
+            wild = wild[predictor.contains(predictor.whole_rows(self.function_.mesh.points[wild]))]
+        return float(values[wild[excess[wild].argmax()]]) if len(wild) else None
 
 
 def _flat(y: Any) -> frames.Column:

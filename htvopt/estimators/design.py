@@ -22,8 +22,6 @@ from htvopt.prediction.hull import DataHull, Span
 from htvopt.prediction.monotone import BoxRule
 from htvopt.problem import Problem
 
-__all__ = ["Design", "Settings"]
-
 _NEGLIGIBLE = 1e-6  # of the largest coefficient in a linear relation between features
 _FAINT_TENSION = 1e-3  # levels a plane that the data leave free to tilt, and moves little else
 

@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from htvopt._arrays import Floats, Indices, Mask
 from htvopt._messages import Message, Setting, warn
 from htvopt.estimators.features import Sample
-from htvopt.geometry import Mesh, as_domain
+from htvopt.geometry import Mesh
+from htvopt.geometry.domain import as_domain
 
 _DOMAIN = Setting("domain")
 _ROWS_NAMED = 5

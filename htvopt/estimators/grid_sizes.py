@@ -1,6 +1,6 @@
 """The grids that grid="auto" tries, from coarse to fine."""
 
-from htvopt.geometry import LEAST_LATTICE
+from htvopt.geometry.placement import LEAST_LATTICE
 
 _RATIO = 4  # between the vertices of one grid and the next
 _N_GRIDS = 3

@@ -14,7 +14,8 @@ from htvopt.estimators.domains import free_to_tilt, parts_with_data
 from htvopt.estimators.features import distinct_rows
 from htvopt.estimators.settings import Settings
 from htvopt.estimators.span import ADDITIVE
-from htvopt.geometry import Mesh, spread_mesh
+from htvopt.geometry import Mesh
+from htvopt.geometry.placement import spread_mesh
 from htvopt.prediction.hull import DataHull, Span
 
 # For d = 1 to 9, a number of vertices that gives at most 400,000 simplices and a quick fit.

@@ -15,13 +15,11 @@ from htvopt.estimators.features import Sample
 from htvopt.estimators.settings import Settings, as_bounds, as_grid, as_loss, check_bounds_meet
 from htvopt.function import CPWL, check_extrapolation
 from htvopt.losses import Loss
-from htvopt.losses.links import LINKS
 from htvopt.prediction.hull import DataHull
 from htvopt.prediction.monotone import BoxRule
 from htvopt.solvers import Solution
 
 _FIRST_TENSION = 0.5  # what a warning suggests; it held the fit between the tracks of a ship
-_WILD = 0.2  # of the range of y: how far past it a fit may go among the data without a warning
 
 
 class HTVEstimator(Regressor):
@@ -93,21 +91,6 @@ class HTVEstimator(Regressor):
             warn(notice)
         if (wildest := self._wildest_prediction(design.sample)) is not None:
             warn(_overshoot(wildest, design.sample.y, design.settings.tension))
-
-    def _wildest_prediction(self, sample: Sample) -> float | None:
-        """A prediction in a gap that is far beyond y and the fit at the data, if there is one."""
-        mean, lowest, highest = LINKS[self.link_].mean, sample.y.min(), sample.y.max()
-        margin = _WILD * (highest - lowest)
-        values = mean(self.function_.values)  # a fit is extreme at its vertices
-        if not margin or (lowest - margin <= values.min() and values.max() <= highest + margin):
-            return None
-        fitted = mean(self.function_(sample.X[:, self.support_]))
-        excess = np.maximum(min(lowest, fitted.min()) - values, values - max(highest, fitted.max()))
-        wild = np.flatnonzero(excess > margin)
-        if len(wild):
-            predictor = self.predictor()
-            wild = wild[predictor.contains(predictor.whole_rows(self.function_.mesh.points[wild]))]
-        return float(values[wild[excess[wild].argmax()]]) if len(wild) else None
 
 
 def _overshoot(value: float, y: Floats, tension: float) -> Message:

@@ -10,9 +10,10 @@ from htvopt import operators
 from htvopt._arrays import Floats, as_floats, as_nonnegative, as_points, as_vector, read_only
 from htvopt.function.envelope import as_expression
 from htvopt.function.outside import Rule, check_extrapolation, make_rule
-from htvopt.function.pieces import Pieces
+from htvopt.function.pieces import Pieces, find_pieces
 from htvopt.function.simplify import simplified
-from htvopt.geometry import Mesh, check_mesh
+from htvopt.geometry import Mesh
+from htvopt.geometry.mesh import check_mesh
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -138,7 +139,7 @@ class CPWL:
         >>> pieces.labels, pieces.gradients.ravel(), pieces.intercepts
         (array([0, 0, 1]), array([ 1., -2.]), array([0., 6.]))
         """
-        return Pieces.of(self.mesh, self._values, self._gradients, as_nonnegative(tol, "tol"))
+        return find_pieces(self.mesh, self._values, self._gradients, as_nonnegative(tol, "tol"))
 
     def simplify(self, tol: float) -> "CPWL":
         """A function g on fewer vertices, with |g - f| <= tol on the whole mesh, in d = 1 or 2.

@@ -7,7 +7,9 @@ from scipy.spatial import KDTree
 
 from htvopt._arrays import Floats, Indices, sparse_rows
 from htvopt._messages import Message, Setting
-from htvopt.geometry import Border, Frame, Mesh
+from htvopt.geometry import Mesh
+from htvopt.geometry.frame import Frame
+from htvopt.geometry.projection import Border
 
 EXTRAPOLATIONS = ("project", "nearest", "nan", "linear", "tangent")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -60,15 +60,6 @@ class Pieces(_Fields):
     """The value of each plane there. Far from the origin, it says more than an intercept."""
     _mesh: Mesh
     _noise: float
-
-    @classmethod
-    def of(cls, mesh: Mesh, values: Floats, gradients: Floats, tol: float) -> Self:
-        """What `CPWL.pieces` returns."""
-        labels, volumes, centroids, heights, slopes = affine_regions(mesh, values, gradients, tol)
-        pieces = cls(labels, slopes, heights - np.sum(slopes * centroids, axis=1), volumes)
-        pieces.centroids, pieces.centroid_values, pieces._mesh = centroids, heights, mesh
-        pieces._noise = 0.01 * tol * relief(mesh, values) + rounding(mesh, values, gradients)
-        return pieces
 
     @property
     def segments(self) -> Segments:
@@ -167,6 +158,15 @@ class Pieces(_Fields):
         if not hasattr(self, "centroids"):  # made by hand, or by _replace
             return super().__repr__()
         return as_text(self.table())
+
+
+def find_pieces(mesh: Mesh, values: Floats, gradients: Floats, tol: float) -> Pieces:
+    """What `CPWL.pieces` returns."""
+    labels, volumes, centroids, heights, slopes = affine_regions(mesh, values, gradients, tol)
+    pieces = Pieces(labels, slopes, heights - np.sum(slopes * centroids, axis=1), volumes)
+    pieces.centroids, pieces.centroid_values, pieces._mesh = centroids, heights, mesh
+    pieces._noise = 0.01 * tol * relief(mesh, values) + rounding(mesh, values, gradients)
+    return pieces
 
 
 def as_text(table: dict[str, Any], most: int | None = _PRINTED_ROWS) -> str:

@@ -10,7 +10,8 @@ import numpy as np
 from htvopt._arrays import Floats, Indices
 from htvopt._jit import SMALL, jit
 from htvopt.function.outside import trend
-from htvopt.geometry import Frame, Mesh
+from htvopt.geometry import Mesh
+from htvopt.geometry.frame import Frame
 
 _ROUNDING = 16 * np.finfo(float).eps  # what a few operations leave in a value
 _LEAST_RELIEF = 0.1  # as a share of the range: an affine function has only solver noise for relief

@@ -15,8 +15,6 @@ from htvopt.function import Pieces
 from htvopt.prediction.subject import Subject
 from htvopt.storage.archive import PathLike, replacing
 
-__all__ = ["piece_table", "write_pieces"]
-
 FORMATS = ("csv", "geojson")
 
 

@@ -14,7 +14,7 @@ from htvopt._arrays import Floats
 from htvopt._messages import Message, Setting
 from htvopt._progress import progress_bar
 from htvopt.io import netcdf
-from htvopt.prediction.predictor import Predictor
+from htvopt.prediction.predictor import predictor_of
 from htvopt.prediction.raster import MAX_CELLS, Raster, axis_attributes, import_geo
 from htvopt.storage.archive import PathLike, replacing
 
@@ -64,7 +64,7 @@ def write_raster(
     writer = FORMATS.get(target.suffix.lower())
     if writer is None:
         raise ValueError(f"{target} must end in the suffix of a raster: {', '.join(FORMATS)}.")
-    predictor = model if isinstance(model, Predictor) else model.predictor()
+    predictor = predictor_of(model)
     raster = Raster(predictor, spacing, region, max_distance, max_cells)
     system = None if crs is None else _as_crs(crs, raster)
     with replacing(target) as draft:

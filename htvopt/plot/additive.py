@@ -18,6 +18,7 @@ from htvopt.plot.colours import GREY, SERIES
 from htvopt.prediction.additive import Term, TermSum
 from htvopt.prediction.columns import Columns
 from htvopt.prediction.frames import DATE, DURATION, ZONED_DATE
+from htvopt.prediction.predictor import predictor_of
 
 _PANEL = 3.1, 2.4  # inches
 _MOST_TICKS = 12  # categories that are named along an axis
@@ -61,7 +62,7 @@ def terms(
             "plot.terms needs a fitted HTVAdditiveRegressor or HTVAdditiveClassifier, "
             f"not {model!r}."
         )
-    columns = model.predictor().columns
+    columns = predictor_of(model).columns
     names = canvas.axis_names(labels or columns.names, len(columns.kinds))
     classes = [str(label) for label in getattr(model, "classes_", [])]
     importances = np.array(list(model.term_importances_.values()))

@@ -109,7 +109,17 @@ def frame_map(
     ticks(ax.yaxis, up)
 
 
+def make_room(ax: Axes, share: float) -> None:
+    """Narrow the Axes for a key of this share of their width, where no layout will."""
+    figure: Any = ax.figure.figure  # the whole figure, also of a subfigure
+    if figure.get_layout_engine() is None and not ax.child_axes and ax.get_legend() is None:
+        left, bottom, width, height = ax.get_position(original=True).bounds
+        ax.set_position((left, bottom, width / (1 + share), height))
+        ax.set_in_layout(True)
+
+
 def colour_bar(ax: Axes, colours: ScalarMappable, name: str) -> None:
+    make_room(ax, 0.2)
     # An inset follows the Axes when a fixed aspect shrinks them.
     bar = ax.inset_axes((1.04, 0.0, 0.05, 1.0))
     ax.figure.colorbar(colours, cax=bar).set_label(name, **PLAIN)

@@ -18,7 +18,7 @@ from htvopt.geometry import Mesh
 from htvopt.plot import canvas
 from htvopt.plot.colours import BLUE, GREY, INK, VERMILION, bivariate
 from htvopt.plot.triangulation import graph, outline
-from htvopt.plot.values import data, dot_style
+from htvopt.plot.values import data, dot_style, value_name
 from htvopt.prediction.subject import Subject
 
 _SLOPES = LinearSegmentedColormap.from_list("slopes", [BLUE, GREY, VERMILION])
@@ -39,7 +39,7 @@ def pieces(
     """The affine pieces of a function in d = 1 or 2, outlined and coloured by gradient.
 
     In d = 2, the slope along the first axis runs from blue to orange, and that along the second
-    from dark to light. The steepest 2% of the domain may lie beyond the key. Where the pieces
+    from dark to light. The steepest parts may lie beyond the key. Where the pieces
     are few, each has its number in the table of `CPWL.pieces`.
 
     Args:
@@ -90,7 +90,7 @@ def pieces(
         _gradient_key(ax, reach, [name + unit for name, unit in zip(names, per_day, strict=True)])
         if len(found.volumes) <= _NUMBERED:
             _number(ax, found)
-    _finish(ax, subject, spots, value_label)
+    _finish(ax, subject, spots, value_name(value_label, y))
     count = len(found.volumes)
     ax.set_title(f"{count:,} affine piece{'s' * (count != 1)}")
     return ax
@@ -144,7 +144,7 @@ def creases(
         lines.set_segments(list(corners))
         ax.add_collection(lines, autolim=False)
         outline(mesh, ax, GREY)
-    _finish(ax, subject, spots, value_label)
+    _finish(ax, subject, spots, value_name(value_label, y))
     if large:
         _crease_key(ax, widest, large / sizes.sum())
     ax.set_title(f"{len(bends):,} crease{'s' * (len(bends) != 1)}, HTV = {sizes.sum():,.5g}")
@@ -200,12 +200,14 @@ def _reach(f: CPWL, gradients: Floats) -> Floats:
     """The slope at the end of the key, for each axis. Slivers must not decide it."""
     extent = np.ptp(f.mesh.points, axis=0)
     rises = np.abs(gradients * extent).max(axis=1)  # free of the axes' units
-    rise = np.quantile(rises, 0.98, weights=f.mesh.volumes, method="inverted_cdf")
-    noise = 1e-9 * np.abs(f.values).max()
+    usual, steep = np.quantile(rises, [0.8, 0.98], weights=f.mesh.volumes, method="inverted_cdf")
+    rise = np.clip(1.5 * usual, steep / 10, steep)  # or a few cliffs would leave the rest grey
+    noise = 1e-7 * np.abs(f.values).max()
     return next((size for size in (rise, rises.max()) if size > noise), 1.0) / extent
 
 
 def _gradient_key(ax: Axes, reach: Floats, names: list[str]) -> None:
+    canvas.make_room(ax, 0.55)
     key = ax.inset_axes((1.07, 0.35, 0.3, 0.3))
     steps = np.linspace(-1, 1, 65)
     square = bivariate(np.stack(np.meshgrid(steps, steps), axis=-1))
@@ -225,4 +227,5 @@ def _crease_key(ax: Axes, widest: float, share: float) -> None:
     entries = [(BLUE, 3.0, "convex"), (VERMILION, 3.0, "concave")]
     entries += [(INK, widest / k, f"{100 * share / k:.3g}% of HTV") for k in (1, 4)]
     handles = [Line2D([], [], color=c, linewidth=w, label=name) for c, w, name in entries]
+    canvas.make_room(ax, 0.4)
     canvas.legend(ax, handles, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

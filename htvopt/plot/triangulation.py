@@ -12,7 +12,7 @@ from htvopt.function import CPWL
 from htvopt.geometry import Mesh
 from htvopt.plot import canvas
 from htvopt.plot.colours import BLUE, GREY, INK
-from htvopt.prediction.predictor import Predictor
+from htvopt.prediction.predictor import is_model
 
 
 def mesh(mesh: Any, ax: Axes | None = None, *, labels: Sequence[str] | None = None) -> Axes:
@@ -27,7 +27,7 @@ def mesh(mesh: Any, ax: Axes | None = None, *, labels: Sequence[str] | None = No
     'east'
     >>> plt.close(ax.figure)
     """
-    if not (isinstance(mesh, Mesh | CPWL | Predictor) or hasattr(mesh, "predictor")):
+    if not (isinstance(mesh, Mesh | CPWL) or is_model(mesh)):
         raise ValueError(f"mesh must be a Mesh, not a {type(mesh).__name__}.")
     f = CPWL(mesh, np.zeros(len(mesh.points))) if isinstance(mesh, Mesh) else mesh
     subject = canvas.subject(f, labels)

@@ -73,7 +73,7 @@ def fit(
     names, mesh, cut = subject.names, subject.function.mesh, Slice.of(subject, along, at)
     if surface and len(cut.free) == 1:
         raise ValueError("surface=True needs two axes to vary, so d >= 2 and two axes in along.")
-    margin = as_nonnegative(margin, "margin")
+    margin, value_label = as_nonnegative(margin, "margin"), value_name(value_label, y)
     points, heights = data(subject, X, y)
     near = cut.nearby(points)
     spots, heights = points[near][:, cut.free], heights[near]
@@ -132,6 +132,12 @@ def data(subject: Subject, X: ArrayLike | None, y: ArrayLike | None) -> tuple[Fl
     if y is None:
         return points, subject.predict(points)
     return points, as_vector(y, "y", len(points), "row of X")
+
+
+def value_name(value_label: str, y: ArrayLike | None) -> str:
+    """The name of a series takes the place of the default label."""
+    name = getattr(y, "name", None)
+    return name if value_label == "f" and name and isinstance(name, str) else value_label
 
 
 def dot_style(count: int) -> dict[str, Any]:

@@ -116,3 +116,21 @@ class Predictor:
             function.values, coordinates[inside], nearest=True
         )
         return scores
+
+
+def is_model(thing: object) -> bool:
+    """Whether this is an estimator of this package, its class, or a `Predictor`."""
+    return hasattr(thing, "inside_hull")
+
+
+def predictor_of(model: Any) -> Predictor:
+    """The part of a fitted estimator that predicts. A `Predictor` is its own."""
+    if isinstance(model, Predictor):
+        return model
+    if not is_model(model):
+        raise ValueError(f"model must be an estimator of htvopt, not a {type(model).__name__}.")
+    if not hasattr(model, "function_"):
+        from sklearn.utils.validation import check_is_fitted
+
+        check_is_fitted(model)
+    return Predictor.of(vars(model))

@@ -10,7 +10,7 @@ from htvopt._arrays import Floats, Mask, as_points, as_vector
 from htvopt.function import CPWL
 from htvopt.geometry import Mesh
 from htvopt.prediction.frames import DATE, DURATION, ZONED_DATE
-from htvopt.prediction.predictor import Predictor
+from htvopt.prediction.predictor import is_model, predictor_of
 
 _DAY = 86_400.0  # seconds
 
@@ -25,8 +25,7 @@ class Subject:
     """
 
     def __init__(self, f: Any, labels: Sequence[str] | None = None, first_day: float = 0.0) -> None:
-        self._model: Predictor | None = f.predictor() if hasattr(f, "predictor") else None
-        self._model = f if isinstance(f, Predictor) else self._model
+        self._model = predictor_of(f) if is_model(f) else None
         own = f if self._model is None else self._model.function
         if not isinstance(own, CPWL):
             raise ValueError(

@@ -16,7 +16,7 @@ import numpy as np
 
 from htvopt._arrays import as_count
 from htvopt._messages import Message, warn
-from htvopt.prediction.predictor import Predictor
+from htvopt.prediction.predictor import Predictor, is_model
 from htvopt.prediction.records import require
 from htvopt.storage import version_1
 from htvopt.storage.archive import ArchiveError, PathLike, read_arrays, write_arrays
@@ -195,7 +195,7 @@ def _check_version(stated: object) -> None:
 def _estimator_class(name: str) -> Any:
     """A file can name only the package's own public estimators."""
     kind = getattr(import_module("htvopt"), name, None)
-    return kind if isinstance(kind, type) and hasattr(kind, "predictor") else None
+    return kind if isinstance(kind, type) and is_model(kind) else None
 
 
 def _unfitted(metadata: dict[str, Any], arrays: Arrays) -> Any:

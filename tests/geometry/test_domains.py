@@ -8,7 +8,7 @@ import shapely
 from shapely import affinity
 
 import htvopt as ho
-from htvopt.geometry import as_domain
+from htvopt.geometry.domain import as_domain
 
 SQUARE = shapely.box(0, 0, 1, 1)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import Delaunay
 
 import htvopt as ho
-from htvopt.geometry import stored_mesh
+from htvopt.geometry.mesh import stored_mesh
 
 SQUARE = [[0, 0], [2, 0], [2, 2], [0, 2]]
 CENTRED = [*SQUARE, [1, 1]]

@@ -6,8 +6,8 @@ import numpy as np
 
 from htvopt._arrays import Floats, Indices, Mask
 from htvopt.cli import messages
-from htvopt.io.tables import Meaning
 from htvopt.io.tables.cells.missing import spell_marker, suspected_markers
+from htvopt.io.tables.table import Meaning
 from htvopt.prediction.fill_values import FillValueWarning, check_fill_values
 
 _COSTLY = 1 / 3  # of the rows that the other columns would allow

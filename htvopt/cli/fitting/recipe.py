@@ -7,7 +7,7 @@ import htvopt as ho
 from htvopt.cli import inputs
 from htvopt.cli.fitting.training import Training
 from htvopt.estimators.settings import as_loss
-from htvopt.geometry import as_domain
+from htvopt.geometry.domain import as_domain
 
 _AS_NAMED = (
     *("lam", "loss", "grid", "cv", "metric", "interactions", "solver", "tol", "max_simplices"),

@@ -11,7 +11,7 @@ from htvopt.cli import messages
 from htvopt.cli.fitting.training import Training
 from htvopt.estimators.settings import as_loss
 from htvopt.function import CPWL
-from htvopt.prediction.predictor import Predictor
+from htvopt.prediction.predictor import Predictor, predictor_of
 
 Lines: TypeAlias = dict[str, str | list[str]]
 
@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1e-3  # of the target's range
 
 
 def describe(data: Training, model: Any, arguments: Namespace) -> Lines:
-    predictor = model.predictor()
+    predictor = predictor_of(model)
     points = predictor.columns.read(data.X)
     used = (
         np.ones(len(points), dtype=bool) if arguments.domain is None else predictor.contains(points)

@@ -8,7 +8,8 @@ import numpy as np
 from htvopt._arrays import Floats, Indices
 from htvopt.cli import features, inputs, messages
 from htvopt.cli.fitting import blunders
-from htvopt.io.tables import Chunk, Meaning, Table
+from htvopt.io.tables import Chunk, Table
+from htvopt.io.tables.table import Meaning
 from htvopt.io.tables.totals import has_total_label, summed_columns
 from htvopt.storage import Origin
 

@@ -19,6 +19,7 @@ from htvopt.estimators.passes import run_pass
 from htvopt.estimators.splits import Fold, make_folds
 from htvopt.losses import Loss
 from htvopt.prediction.additive import Term, TermSum
+from htvopt.prediction.predictor import predictor_of
 from htvopt.problem import Problem
 from htvopt.solvers import Solution
 
@@ -67,7 +68,7 @@ class AdditiveEstimator(Estimator):
     def terms_(self) -> dict[Features, Any]:
         """Each term's features, and its function of them."""
         check_is_fitted(self)
-        functions = self.function_.functions(self.predictor().columns)
+        functions = self.function_.functions(predictor_of(self).columns)
         return dict(zip(self.term_importances_, functions, strict=True))
 
     @property

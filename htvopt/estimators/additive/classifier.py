@@ -10,6 +10,7 @@ from htvopt._arrays import Floats
 from htvopt._messages import Message, Setting
 from htvopt.estimators.additive.base import AdditiveEstimator
 from htvopt.losses import Logistic
+from htvopt.prediction.predictor import predictor_of
 
 
 class HTVAdditiveClassifier(ClassifierMixin, AdditiveEstimator):
@@ -56,4 +57,4 @@ class HTVAdditiveClassifier(ClassifierMixin, AdditiveEstimator):
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """The probability of each of `classes_` (columns) at each row of X."""
-        return self.predictor().probabilities(self._table(X))
+        return predictor_of(self).probabilities(self._table(X))

@@ -12,7 +12,8 @@ from htvopt._arrays import Floats, Indices
 from htvopt.function.simplify import sweeps
 from htvopt.function.simplify.fans import Cavity, Draft, Limits
 from htvopt.function.simplify.overlay import TALLY_SIZE, Original
-from htvopt.geometry import Frame, Mesh
+from htvopt.geometry import Mesh
+from htvopt.geometry.frame import Frame
 
 _HASTY, _ALL = 2, 1000  # edges tried at a vertex: first, while most succeed, and then
 _ROUNDS = 30  # of flips and moves, at the most

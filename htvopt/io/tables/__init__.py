@@ -2,7 +2,7 @@
 
 from htvopt.io.tables.opening import open_table
 from htvopt.io.tables.options import TableError, TableOptions
-from htvopt.io.tables.table import Chunk, Meaning, Table
+from htvopt.io.tables.table import Chunk, Table
 from htvopt.io.tables.writer import CsvWriter
 
-__all__ = ["Chunk", "CsvWriter", "Meaning", "Table", "TableError", "TableOptions", "open_table"]
+__all__ = ["Chunk", "CsvWriter", "Table", "TableError", "TableOptions", "open_table"]
