@@ -63,6 +63,7 @@ class Block:
         H = operators.sample(index_mesh(self.shape), where)
         H.data *= np.repeat(present, np.diff(H.indptr))
         H.eliminate_zeros()
+        H.indices, H.indptr = H.indices.astype(np.int32), H.indptr.astype(np.int32)
         return H
 
     @property

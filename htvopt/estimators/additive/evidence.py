@@ -36,6 +36,14 @@ class Weights(NamedTuple):
     bend: float
 
 
+class Start(NamedTuple):
+    """What a search hands on to the next, whose terms may differ."""
+
+    weights: dict[Key, Weights]
+    predictions: Floats
+    degrees_of_freedom: float
+
+
 class Evidence:
     """The stand-in's fit, with each term's weights at their most probable.
 
@@ -57,7 +65,7 @@ class Evidence:
         blocks: Sequence[Block],
         maps: Sequence[Sparse],
         working: WorkingLoss,
-        earlier: "Evidence | None" = None,
+        start: Start | None = None,
     ) -> None:
         self.blocks, self.maps, self.working = blocks, maps, working
         self._H = forward_map(maps, len(working.y))
@@ -66,18 +74,20 @@ class Evidence:
         counts = [1, *(len(b.modes.roughness) for b in blocks)]
         self.owners = np.repeat(np.arange(-1, len(blocks)), counts)
         """The term of each mode."""
-        known = earlier.weights if earlier else {}
+        known, self.predictions, used = start or ({}, np.full(len(working.y), working.start), 1.0)
         fresh = Weights(working.unit**-2, working.unit**-2)
         self._logs = np.log([known.get(b.key, fresh) for b in blocks]).reshape(-1, 2).T
-        self.predictions = (
-            earlier.predictions if earlier else np.full(len(working.y), working.start)
-        )
-        self._search(earlier.leverages.sum() if earlier else 1.0)
+        self._search(used)
+        del self._H, self._gram  # they are large, and the next search makes its own
 
     @property
     def weights(self) -> dict[Key, Weights]:
         pairs = zip(self.blocks, np.exp(self._logs.T), strict=True)
         return {block.key: Weights(*each) for block, each in pairs}
+
+    @property
+    def start(self) -> Start:
+        return Start(self.weights, self.predictions, self.leverages.sum())
 
     def by_term(self, values: Floats) -> Floats:
         return np.bincount(self.owners[1:], values[1:], len(self.blocks)).astype(np.float64)

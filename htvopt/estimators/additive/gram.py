@@ -16,8 +16,11 @@ def gram(H: Sparse, weights: Floats) -> Floats:
     [[1.0, 2.0], [2.0, 22.0]]
     """
     half = np.zeros((H.shape[1], H.shape[1]))
-    _add_products(H.indptr.astype(np.int64), H.indices.astype(np.uint32), H.data, weights, half)
-    return half + half.T - np.diag(half.diagonal())
+    columns = np.asarray(H.indices, np.int32).view(np.uint32)  # unsigned needs no wrap-around
+    _add_products(H.indptr.astype(np.int64), columns, H.data, weights, half)
+    whole = half + half.T
+    np.fill_diagonal(whole, half.diagonal())
+    return whole
 
 
 @jit

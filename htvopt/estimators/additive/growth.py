@@ -9,7 +9,7 @@ import numpy as np
 from htvopt._arrays import Floats, Sparse
 from htvopt.estimators.additive.axes import Feature
 from htvopt.estimators.additive.blocks import Block, Key
-from htvopt.estimators.additive.evidence import Evidence
+from htvopt.estimators.additive.evidence import Evidence, Start
 from htvopt.estimators.additive.pairs import pair_support
 from htvopt.estimators.additive.working import WorkingLoss
 from htvopt.estimators.features import Sample
@@ -19,7 +19,8 @@ from htvopt.losses import Loss
 _CURVE_LEVELS = range(1, 8)  # to start from
 _SURFACE_LEVEL = 2
 # Each step of the search costs the cube of the number of vertices.
-_CURVE_VERTICES, _PAIR_VERTICES, _MOST_VERTICES = 1_000, 1_000, 2_500
+_CURVE_VERTICES, _MOST_VERTICES = 1_000, 2_500
+_PAIR_VERTICES = 1_000, 1_500  # as many as there are rows, within this range
 _LARGEST_PAIR = 300  # vertices at the start, so that no one category takes the room of all pairs
 _LARGEST_TERM = 1_100  # vertices after refinement
 _PAIRS_PER_FEATURE, _MOST_PAIRS = 3, 60
@@ -63,7 +64,9 @@ class Growth:
             if blocks == self.fit.blocks:
                 break
             blocks = self._without_idle_pairs(blocks)
-            self.fit = self._evidence(blocks, working, self.fit)
+            start = self.fit.start
+            del self.fit  # to make room for the next
+            self.fit = self._evidence(blocks, working, start)
 
     def is_chosen(self, block: Block) -> bool:
         """Whether a term is a pair that was found in the data."""
@@ -72,12 +75,10 @@ class Growth:
     def _noise(self) -> float:
         return float(self._weights @ self.fit.slopes.first**2 / self._weights.sum()) + 1e-300
 
-    def _evidence(
-        self, blocks: list[Block], working: WorkingLoss, earlier: Evidence | None
-    ) -> Evidence:
+    def _evidence(self, blocks: list[Block], working: WorkingLoss, start: Start | None) -> Evidence:
         known = self._maps
         self._maps = {b: known[b] if b in known else b.sample(self._X) for b in blocks}
-        return Evidence(blocks, list(self._maps.values()), working, earlier)
+        return Evidence(blocks, list(self._maps.values()), working, start)
 
     def _block(self, features: tuple[int, ...], level: int) -> Block:
         axes = [self.features[j].axis(level) for j in features]
@@ -129,7 +130,7 @@ class Growth:
         prior = np.log(effects / (effects.max() or 1.0) + _LEAST_EFFECT)
         most = max(min(_PAIRS_PER_FEATURE * len(varying), _MOST_PAIRS), wanted or 0)
         chosen = [block for block in blocks if self.is_chosen(block)]
-        count, room = len(chosen), _PAIR_VERTICES - _vertices(chosen)
+        count, room = len(chosen), np.clip(len(self._X), *_PAIR_VERTICES) - _vertices(chosen)
         ranks = support + prior + prior[:, None]
         for i, j in sorted(combinations(range(len(varying)), 2), key=lambda pair: -ranks[pair]):
             pair, size = (varying[i], varying[j]), coarse[i].size * coarse[j].size
