@@ -21,11 +21,12 @@ from htvopt.prediction.frames import DATE, DURATION, ZONED_DATE
 from htvopt.prediction.predictor import predictor_of
 
 _PANEL = 3.1, 2.4  # inches
-_MOST_TICKS = 12  # categories that are named along an axis
+_MOST_TICKS = 40  # categories that are named along an axis
+_TICK_POINTS = 170  # the length of an axis that their names share
 _LONGEST_NAME = 14
 _PIXELS = 120  # along each axis of a surface
 _SKEWED = 0.03  # an axis is logarithmic if the median lies within this share of its start
-_SLANTED = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+_SLANTED = {"rotation": 60, "ha": "right", "rotation_mode": "anchor"}
 _SCALES = {"identity": "", "log": "log of ", "logit": "log-odds of "}
 
 
@@ -33,6 +34,7 @@ def terms(
     model: Any,
     *,
     most: int | None = None,
+    same_scale: bool = True,
     labels: Sequence[str] | None = None,
     target: str | None = None,
     figure: Figure | None = None,
@@ -46,6 +48,7 @@ def terms(
     Args:
         model: A fitted `HTVAdditiveRegressor` or `HTVAdditiveClassifier`.
         most: Draw only this many terms.
+        same_scale: If false, each curve fills its own panel.
         labels: A name for each feature. By default, those of the training data.
         target: The name of what is predicted.
         figure: An empty figure to draw on, which is resized. By default, a new one.
@@ -69,14 +72,15 @@ def terms(
     ranked = np.argsort(-importances, kind="stable")[: most and as_count(most, "most")]
     panels: list[tuple[list[Term], str]] = []
     for k in ranked:
-        each, title = [row[k] for row in model.function_.terms], f"importance {importances[k]:.3g}"
+        each, title = [row[k] for row in model.function_.terms], _title(importances[k])
         if len(each) == 1 or len(each[0].features) == 1:
             panels.append((each, title))
         else:
             panels += [([t], name) for t, name in zip(each, classes, strict=True) if t.values.any()]
 
     figure, grid = _grid(figure, len(panels))
-    painter = _Painter(columns, names, [term for each, _ in panels for term in each])
+    shown = [term for each, _ in panels for term in each]
+    painter = _Painter(columns, names, _limits(shown) if same_scale else None)
     for ax, (each, title) in zip(grid, panels, strict=True):
         ax.set_title(title, fontsize="small", color=GREY, loc="left", **canvas.PLAIN)
         if len(each[0].features) == 1:
@@ -108,22 +112,20 @@ def _grid(figure: Figure | None, count: int) -> tuple[Figure, list[Axes]]:
 
 
 class _Painter:
-    """Draws terms on one common scale."""
+    """Draws terms, with their curves between common limits if there are any."""
 
-    def __init__(self, columns: Columns, names: Sequence[str], shown: Sequence[Term]) -> None:
-        self._columns, self._names = columns, names
-        values = np.concatenate([[0.0], *(np.append(t.values, t.missing) for t in shown)])
-        margin = 0.08 * (np.ptp(values) or 1.0)
-        self._limits = values.min() - margin, values.max() + margin
+    def __init__(
+        self, columns: Columns, names: Sequence[str], limits: tuple[float, float] | None
+    ) -> None:
+        self._columns, self._names, self._limits = columns, names, limits
 
     def curves(self, ax: Axes, each: Sequence[Term]) -> None:
         (feature,) = each[0].features
         for k, term in enumerate(each):
-            self._line(ax, feature, term.knots[0], term.values, color=_colour(k))
+            self._line(ax, feature, term.knots[0], term.values, k, len(each))
             if term.missing:
                 ax.axhline(term.missing, color=_colour(k), linestyle=":", linewidth=1)
-                ax.text(0.99, term.missing, "missing", transform=ax.get_yaxis_transform(),
-                        ha="right", va="bottom", fontsize="x-small", color=_colour(k))  # fmt: skip
+                ax.set_title("dotted: missing", fontsize="small", color=GREY, loc="right")
         if feature not in self._columns.categories:
             at = self._shown(feature, each[0].knots[0])
             ax.plot(at, 0 * at + 0.02, "|", color=GREY, transform=ax.get_xaxis_transform())
@@ -145,8 +147,8 @@ class _Painter:
             along, feature = term.knots[1 - by], term.features[by]
             for k, level in enumerate(term.knots[by]):
                 heights = values(along, level) if by else values(level, along)
-                style = {"color": _colour(k), "label": self._spelled(feature, level)}
-                self._line(ax, term.features[1 - by], along, heights, **style)
+                line = self._line(ax, term.features[1 - by], along, heights, k, len(term.knots[by]))
+                line.set_label(self._spelled(feature, level))
             canvas.legend(ax, list(ax.lines), fontsize="x-small", framealpha=0.6, ncols=1 + k // 3)
             legend: Any = ax.get_legend()
             legend.set_title(self._names[feature], prop={"size": "x-small"})
@@ -166,17 +168,21 @@ class _Painter:
         self._label(ax.xaxis, term, 0)
         self._label(ax.yaxis, term, 1)
 
-    def _line(self, ax: Axes, feature: int, knots: Floats, values: Floats, **style: Any) -> None:
+    def _line(
+        self, ax: Axes, feature: int, knots: Floats, values: Floats, k: int, count: int
+    ) -> Line2D:
+        """The k-th of `count` curves in a panel."""
         if feature in self._columns.categories:
-            ax.plot(knots, values, "o", markersize=5 if len(knots) < 20 else 3, **style)
-            return
+            at, size = knots + _dodge(k, count), 5 if len(knots) * count < 20 else 3
+            return ax.plot(at, values, "o", markersize=size, color=_colour(k))[0]
         at = _subdivided(knots, 8)  # so that straight pieces curve on a logarithmic axis
-        marks: Any = {"marker": "o", "markevery": 8} if len(knots) == 2 else {}
-        ax.plot(self._shown(feature, at), np.interp(at, knots, values), **style, **marks)
+        style: Any = {"marker": "o" if len(knots) == 2 else "", "markevery": 8, "color": _colour(k)}
+        return ax.plot(self._shown(feature, at), np.interp(at, knots, values), **style)[0]
 
     def _frame_curves(self, ax: Axes, term: Term, k: int) -> None:
         ax.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-        ax.set_ylim(self._limits)
+        if self._limits:
+            ax.set_ylim(self._limits)
         self._label(ax.xaxis, term, k)
 
     def _label(self, axis: Axis, term: Term, k: int) -> None:
@@ -189,7 +195,8 @@ class _Painter:
             names = [self._spelled(feature, code) for code in ticks]
             crowded = across and sum(map(len, names)) > 2 * _LONGEST_NAME
             slant: Any = _SLANTED if crowded else {}
-            axis.set_ticks(ticks, names, fontsize="small", **slant, **canvas.PLAIN)
+            size = min(8.5, _TICK_POINTS / len(ticks))
+            axis.set_ticks(ticks, names, fontsize=size, **slant, **canvas.PLAIN)
             (ax.set_xlim if across else ax.set_ylim)(-0.5, len(knots) - 0.5)
         elif kind in (DATE, ZONED_DATE):
             locator = dates.AutoDateLocator(minticks=2, maxticks=6)
@@ -200,7 +207,8 @@ class _Painter:
         elif knots[0] > 0 and _is_skewed(term, k):
             (ax.set_xscale if across else ax.set_yscale)("log")
         else:
-            axis.set_major_locator(MaxNLocator(4, integer=bool((knots % 1 == 0).all())))
+            count = 3 if np.abs(knots).max() >= 1e4 else 4  # long numbers need more room
+            axis.set_major_locator(MaxNLocator(count, integer=bool((knots % 1 == 0).all())))
 
     def _has_few_values(self, term: Term, k: int) -> bool:
         is_category = term.features[k] in self._columns.categories
@@ -226,6 +234,21 @@ class _Painter:
         if self._columns.kinds[feature] in (DATE, ZONED_DATE):
             return f"{dates.num2date(self._shown(feature, np.array(value))):%Y-%m-%d}"
         return f"{value:g}"
+
+
+def _title(importance: float) -> str:
+    return f"importance {importance:,.0f}" if importance >= 100 else f"importance {importance:.3g}"
+
+
+def _limits(shown: Sequence[Term]) -> tuple[float, float]:
+    values = np.concatenate([[0.0], *(np.append(t.values, t.missing) for t in shown)])
+    margin = 0.08 * (np.ptp(values) or 1.0)
+    return values.min() - margin, values.max() + margin
+
+
+def _dodge(k: int, count: int) -> float:
+    """How far to move the k-th set of dots aside, so that none hides another."""
+    return (k - (count - 1) / 2) * min(0.12, 0.6 / count)
 
 
 def _colour(k: int) -> str:

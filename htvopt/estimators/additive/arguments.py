@@ -6,13 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from htvopt._arrays import Floats
 from htvopt._messages import Message, Setting
 from htvopt.prediction.additive import EXTRAPOLATIONS, MOST_FEATURES
 from htvopt.prediction.columns import Columns
 
-_MOST_CATEGORIES = 1_000
-_MOST_REPEATS = 10
 _LARGEST_NAMED = 2_000  # vertices of one term
 _SURFACE_KNOTS = 5
 
@@ -21,21 +18,6 @@ def check_extrapolation(rule: str) -> None:
     if rule not in EXTRAPOLATIONS:
         allowed = f' of an additive model must be "project", "tangent" or "nan", not {rule!r}.'
         raise ValueError(Message(Setting("extrapolate"), allowed))
-
-
-def category_counts(columns: Columns, signs: Floats) -> tuple[int, ...]:
-    """The number of categories in each column, or 0."""
-    counts = tuple(len(columns.categories.get(j, ())) for j in range(len(columns.kinds)))
-    for label, count, sign in zip(columns.labels, counts, signs, strict=True):
-        if count > _MOST_CATEGORIES:
-            raise ValueError(
-                f"There are {count:,} categories in {label}, and a term can take "
-                f"{_MOST_CATEGORIES:,}. Leave it out if it identifies rows, or merge rare ones."
-            )
-        if count and sign:
-            advice = f" constrains {label}, which holds categories. Give them as numbers instead."
-            raise ValueError(Message(Setting("monotonic_cst"), advice))
-    return counts
 
 
 def read_interactions(
@@ -60,19 +42,6 @@ def read_interactions(
             raise _refusal(f"holds {each!r}, whose categories have too many combinations")
         named.setdefault(frozenset(features), features)
     return tuple(named.values()), 0
-
-
-def as_counts(weights: Floats) -> Floats:
-    """Weights as numbers of observations, which is how they count as evidence.
-
-    Small whole multiples of the least weight are taken as repeats. Any others say only how much
-    each row matters, and no more evidence comes of making them all larger.
-    """
-    present = weights[weights > 0]
-    multiples = weights / present.min()
-    if multiples.max() <= _MOST_REPEATS and np.allclose(multiples, multiples.round(), 1e-9, 0):
-        return multiples.round()
-    return weights / present.mean()
 
 
 def _position(feature: Any, columns: Columns) -> int:

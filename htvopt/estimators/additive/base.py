@@ -10,6 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from htvopt._arrays import Floats, as_nonnegative
 from htvopt.estimators.additive import arguments, tuning
+from htvopt.estimators.additive.categories import category_counts, without_identifiers
+from htvopt.estimators.additive.counts import merged, weight_of_one
 from htvopt.estimators.additive.growth import Growth, Task
 from htvopt.estimators.additive.statement import Statement
 from htvopt.estimators.additive.working import median, spread
@@ -99,13 +101,15 @@ class AdditiveEstimator(Estimator):
         as_nonnegative(self.lam, "lam")
         arguments.check_extrapolation(self.extrapolate)
         signs = self._monotonic_signs()
-        counts = arguments.category_counts(self.columns_, signs)
+        counts = category_counts(self.columns_, signs)
         task = Task(loss, counts, *arguments.read_interactions(self.interactions, self.columns_))
-        rows = rows._replace(weights=arguments.as_counts(rows.weights))
+        X, _, weights = rows.take(np.flatnonzero(rows.weights))
+        rows = rows._replace(X=without_identifiers(rows.X, self.columns_))
+        one = weight_of_one(rows.take(np.flatnonzero(rows.weights)), loss.classifies)
+        rows = rows._replace(weights=rows.weights / one)
         folds = self._folds(rows, groups)
         fits = [self._fit_sum(rows._replace(y=y), task, folds, signs) for y in targets]
 
-        X, _, weights = rows.take(np.flatnonzero(rows.weights))
         self.function_ = TermSum(
             np.array([fit.intercept for fit in fits]),
             _aligned([fit.terms for fit in fits]),
@@ -152,9 +156,10 @@ class AdditiveEstimator(Estimator):
         choice = tuning.choose(losses, sizes, task.n_pairs)
         if choice.n_pairs == 0:
             task = task._replace(n_pairs=0)
-        growth = Growth(tuning.merged(rows.take(counted)), task)
+        growth = Growth(merged(rows.take(counted)), task)
         ranks, n_fixed = tuning.ranked_terms(growth)
         statement = Statement(growth, ranks[: n_fixed + choice.n_pairs], choice.strength, signs)
+        del growth, trials  # the solver needs their memory
         problem = statement.problem(self.lam)
         solution = problem.solve(self.solver, self.tol, progress=self.progress)
         intercept, terms = statement.terms(solution.c, unit)

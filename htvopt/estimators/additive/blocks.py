@@ -104,7 +104,17 @@ class Block:
 
 def forward_map(maps: Sequence[Sparse], n_rows: int) -> Sparse:
     """The column of the intercept, and then the terms' maps."""
-    return sparse.hstack([sparse.csr_array(np.ones((n_rows, 1))), *maps], format="csr")
+    # sparse.hstack would need twice the memory of the result.
+    maps = [sparse.csr_array(np.ones((n_rows, 1))), *maps]
+    starts = np.sum([H.indptr for H in maps], axis=0, dtype=np.int32)
+    values, columns = np.empty(starts[-1]), np.empty(starts[-1], np.int32)
+    free, width = starts[:-1].copy(), 0
+    for H in maps:
+        counts = np.diff(H.indptr)
+        places = np.arange(H.nnz) + np.repeat(free - H.indptr[:-1], counts)
+        values[places], columns[places] = H.data, H.indices + width
+        free, width = free + counts, width + H.shape[1]
+    return sparse.csr_array((values, columns, starts), shape=(n_rows, width))
 
 
 def _kron(factors: Iterable[Floats]) -> Floats:

@@ -30,11 +30,13 @@ class Statement:
 
     def __init__(self, growth: Growth, kept: Indices, strength: Strength, signs: Floats) -> None:
         fit, working = growth.fit, growth.fit.working
-        self._features, self._weights = growth.features, working.weights
-        self._blocks, self._maps = [fit.blocks[k] for k in kept], [fit.maps[k] for k in kept]
+        self._features = growth.features
+        self._blocks = [fit.blocks[k] for k in kept]
         self._starts = np.cumsum([1, *(block.size for block in self._blocks)])
         self._monotone = Monotone(self._blocks, self._starts, signs)
         self._working = working
+        helpers = sparse.csr_array((len(working.y), self._monotone.n_helpers))
+        self._H = forward_map([*(fit.maps[k] for k in kept), helpers], len(working.y))
 
         pin = _PIN * np.sum(working.weights * fit.slopes.second)
         level = 0.0 if working.loss.link == "identity" else LEVEL_PRECISION
@@ -57,13 +59,12 @@ class Statement:
 
     def problem(self, lam: float) -> Problem:
         working, rises = self._working, self._monotone.rises
-        helpers = sparse.csr_array((len(working.y), self._monotone.n_helpers))
         L = self._L if self._L.shape[0] else np.zeros((1, self._L.shape[1]))
         return Problem(
             working.y,
             L,
             lam,
-            H=forward_map([*self._maps, helpers], len(working.y)),
+            H=self._H,
             loss=working.loss,
             weights=working.weights,
             constraints=[] if rises is None else [constraints.linear(rises, 0, None)],
@@ -74,9 +75,10 @@ class Statement:
         """The intercept and the terms of `unit * c`, each with mean zero over the training rows."""
         intercept, *parts, _ = np.split(unit * self._monotone.mended(c), self._starts)
         terms = {(j,): _flat_curve(j, feature) for j, feature in enumerate(self._features)}
-        for block, H, values in zip(self._blocks, self._maps, parts, strict=True):
-            features, shares = block.key.features, H.T @ self._weights / self._weights.sum()
-            mean = shares @ values
+        weights = self._working.weights
+        _, *all_shares, _ = np.split(self._H.T @ weights / weights.sum(), self._starts)
+        for block, shares, values in zip(self._blocks, all_shares, parts, strict=True):
+            features, mean = block.key.features, shares @ values
             intercept += mean
             if block.key.gaps:  # these come after the curves, and join them
                 (present, absent), curve = values - mean, terms[features]

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from htvopt._arrays import Floats, Indices
 from htvopt.estimators.additive.blocks import forward_map
+from htvopt.estimators.additive.counts import merged
 from htvopt.estimators.additive.evidence import cholesky
 from htvopt.estimators.additive.growth import Growth, Task
 from htvopt.estimators.features import Sample
@@ -28,16 +29,7 @@ STRENGTHS = tuple(
     Strength(*each) for each in ((1, 1), (1, 3), (1, 10), (0.3, 0.3), (0.3, 3), (4, 10), (16, 40))
 )
 
-
-def merged(sample: Sample) -> Sample:
-    """Equal rows as one, in an order that does not depend on the order given."""
-    table = np.column_stack([sample.X, sample.y])
-    table[np.isnan(table)] = np.inf
-    order = np.lexsort(table.T[::-1])
-    table = table[order]
-    starts = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1)))
-    weights = np.add.reduceat(sample.weights[order], starts)
-    return sample.take(order[starts])._replace(weights=weights)
+_DOUBT = 0.5  # standard errors of the held-out loss that further pairs must gain
 
 
 def ranked_terms(growth: Growth) -> tuple[Indices, int]:
@@ -87,4 +79,8 @@ def choose(folds: Sequence[Floats], sizes: Floats, n_pairs: int | None) -> Choic
     losses = [fold[:, np.minimum(counts, fold.shape[1] - 1)] for fold in folds]
     means = np.nan_to_num(np.average(losses, axis=0, weights=sizes), nan=np.inf)
     row, column = np.unravel_index(np.argmin(means), means.shape)
+    if len(folds) > 1:  # pairs whose gain is within the noise would only mislead a reader
+        excess = np.array(losses)[:, row] - np.array(losses)[:, row, [column]]
+        doubt = _DOUBT * excess.std(axis=0, ddof=1) / np.sqrt(len(folds))
+        column = np.argmax(means[row] <= means[row, column] + np.nan_to_num(doubt))
     return Choice(STRENGTHS[row], int(counts[column]), float(means[row, column]))
