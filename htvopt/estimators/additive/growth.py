@@ -1,12 +1,12 @@
 """Which terms a model might have, and how many knots each needs."""
 
 from collections.abc import Sequence
-from itertools import combinations, compress
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from htvopt._arrays import Floats, Sparse
+from htvopt._arrays import Floats, Mask, Sparse
 from htvopt.estimators.additive.axes import Feature
 from htvopt.estimators.additive.blocks import Block, Key
 from htvopt.estimators.additive.evidence import Evidence, Start
@@ -22,7 +22,7 @@ _SURFACE_LEVEL = 2
 _CURVE_VERTICES, _MOST_VERTICES = 1_000, 2_500
 _PAIR_VERTICES = 1_000, 1_500  # as many as there are rows, within this range
 _LARGEST_PAIR = 300  # vertices at the start, so that no one category takes the room of all pairs
-_LARGEST_TERM = 1_100  # vertices after refinement
+_LARGEST_TERM = 1_100  # vertices after refinement, which are also no more than the rows
 _PAIRS_PER_FEATURE, _MOST_PAIRS = 3, 60
 _HOPELESS = -4.0  # the log Bayes factor below which a pair is not tried
 # Features that matter alone are likelier to interact. This share of the largest effect is added
@@ -63,7 +63,8 @@ class Growth:
                 blocks, noise_at_search = self._with_pairs(blocks), self._noise()
             if blocks == self.fit.blocks:
                 break
-            blocks = self._without_idle_pairs(blocks)
+            idle = self.fit.by_term(self.fit.leverages) < _IDLE
+            blocks = self._without(blocks, idle | (self.fit.support < _HOPELESS))
             start = self.fit.start
             del self.fit  # to make room for the next
             self.fit = self._evidence(blocks, working, start)
@@ -106,15 +107,16 @@ class Growth:
             if crowding[k] > _CROWDED and fit.support[k] > 0 and len(old.creases):
                 new = self._block(old.key.features, old.level + 1)
                 room = _MOST_VERTICES - _vertices(blocks) + old.size
-                if old.size < new.size <= min(room, _LARGEST_TERM):
+                if old.size < new.size <= min(room, _LARGEST_TERM, len(self._X)):
                     blocks[k] = new
         return blocks
 
-    def _without_idle_pairs(self, blocks: list[Block]) -> list[Block]:
+    def _without(self, blocks: list[Block], weak: Mask) -> list[Block]:
+        """Drop the fit's weak pairs, but keep as many as were asked for."""
         fit = self.fit
-        idle = (fit.by_term(fit.leverages) < _IDLE) | (fit.support < _HOPELESS)
-        dropped = set() if self._task.n_pairs else set(compress(fit.blocks, idle))
-        return [block for block in blocks if not (block in dropped and self.is_chosen(block))]
+        pairs = [k for k in np.argsort(-fit.support) if self.is_chosen(fit.blocks[k])]
+        dropped = {fit.blocks[k] for k in pairs[self._task.n_pairs or 0 :] if weak[k]}
+        return [block for block in blocks if block not in dropped]
 
     def _with_pairs(self, blocks: list[Block]) -> list[Block]:
         """The terms that hold their own, and the pairs that would best explain what is left."""
@@ -122,8 +124,7 @@ class Growth:
         if len(varying) < 2:
             return blocks
         tried = {block.key.features for block in blocks}
-        standing = zip(blocks, self.fit.support, strict=True)
-        blocks = [b for b, support in standing if wanted or support > 0 or not self.is_chosen(b)]
+        blocks = self._without(blocks, self.fit.support <= 0)
         coarse = [self._block((j,), _SURFACE_LEVEL) for j in varying]
         support = pair_support(self.fit, coarse, self._X)
         effects = self._effects()[: len(varying)]

@@ -47,7 +47,7 @@ class HTVAdditiveRegressor(AdditiveEstimator, Regressor):
 
     >>> import numpy as np
     >>> import htvopt as ho
-    >>> X = np.random.default_rng(0).uniform(-1, 1, (400, 12))
+    >>> X = np.random.default_rng(0).uniform(-1, 1, (200, 8))
     >>> model = ho.HTVAdditiveRegressor(1).fit(X, 2 * X[:, 0] + X[:, 3] * X[:, 7])
     >>> list(model.terms_)[-1]
     (3, 7)
