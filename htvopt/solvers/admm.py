@@ -46,7 +46,7 @@ class Admm(Engine):
 
     def solve(self, monitor: Monitor) -> None:
         A, parts = self._A, list(zip(self._model.terms(monitor.lam), self._places, strict=True))
-        self._set_steps(np.full(len(parts), self._first))
+        self._set_steps(np.full(len(parts), float(self._first)))
         c = np.zeros(self._model.n)
         s = anchor = z_before = v_before = np.zeros(len(self._norms))
         since = 0  # the last restart
