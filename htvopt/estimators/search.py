@@ -122,26 +122,14 @@ class Search:
         return trial
 
     def _refine(self, best: Trial, grids: Sequence[Grid], n_points: int) -> Trial:
-        """Take finer grids while they do better. The data's own points come last.
-
-        Those crowd where the data do, and so can win where a lattice lumps many points together.
-        They are tried if they are few, or if detail is still being found.
-        """
-        finest, gain = best, best.bench.curvature
+        """Take finer grids while they do better. The data's own points come last."""
+        gain = None
         for grid in grids:
-            if grid is None:
-                few = n_points <= _FEW_POINTS and best.bench.is_curved
-                promising = (few or gain >= _UNRESOLVED) and not _parts_the_rows(
-                    finest.fits[0].design
-                )
-            else:
-                promising = gain > 0 or grid == grids[0]
-            if promising:
-                gain = 0.0
+            if _data_promise_more(best, gain, n_points) if grid is None else gain != 0:
+                finer, gain = self._beside(best, grid, best.metric), 0.0
                 with suppress(MeshTooLargeError):
-                    challenger = self._beside(best, grid, best.metric)
-                    gain, finest = race(best, challenger), challenger
-                best = finest if gain else best
+                    gain = race(best, finer)
+                best = finer if gain else best
         return best
 
     def _tighten(self, slack: Trial) -> Trial:
@@ -217,7 +205,16 @@ class Search:
         return kind(self.rows, fold, settings, metric, self.solver, self.tol, keeps)
 
 
-def _parts_the_rows(design: Design) -> bool:
-    """Whether the mesh is fine enough to give most points a vertex of their own."""
+def _data_promise_more(best: Trial, gain: float | None, n_points: int) -> bool:
+    """Whether to try vertices on the data, after a last refinement with this gain, if any.
+
+    They crowd where the data do. So they can win where detail is still being found, or where the
+    best mesh lumps many points together. If the points are few, the latter is reason enough.
+    """
+    if gain is not None and gain >= _UNRESOLVED:
+        return True
+    if not (best.bench.is_curved and (gain is None or n_points <= _FEW_POINTS)):
+        return False
+    design = best.fits[0].design
     H = design.problem.H
-    return H is None or len(np.unique(H.argmax(axis=1))) >= _PARTED * design.n_distinct
+    return H is not None and len(np.unique(H.argmax(axis=1))) < _PARTED * design.n_distinct
