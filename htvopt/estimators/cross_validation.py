@@ -26,6 +26,7 @@ from htvopt.losses import Loss
 
 # The gap in the folds. Only for the squared loss does a loose gap keep the fit close too.
 _SQUARED_FOLD_TOL, _FOLD_TOL = 1e-3, 1e-5
+_EXACTING_ROWS, _MOST_SLACK = 2_000, 4  # on fewer rows, chance in the scores hides a wider gap
 _FEW_PLACES = 4_000  # a mesh for this many points is cheap, however they are clustered
 _FEWEST_IN_A_DOMAIN = 200  # vertices; fewer leave little but the outline
 _PROMISING = 0.06  # what a metric must save its stand-in, for "auto" to spend solves on it
@@ -128,7 +129,6 @@ class HTVRegressorCV(HTVEstimator):
     ) -> None:
         grid = None if _is(self.grid, "auto") else self.grid
         rows, settings = self._check(X, y, sample_weight, grid)
-        loosest = _SQUARED_FOLD_TOL if settings.loss.is_least_squares else _FOLD_TOL
         shuffled = self.cv is None or isinstance(self.cv, Integral) or _is(self.cv, "gcv")
         search = Search(
             rows,
@@ -136,7 +136,7 @@ class HTVRegressorCV(HTVEstimator):
             shuffled,
             settings,
             self.solver,
-            max(as_nonnegative(self.tol, "tol", strict=True), loosest),
+            self._fold_tol(settings.loss, np.count_nonzero(rows.weights)),
             Passes(self.n_jobs, self.progress),
         )
         sample = rows.take(np.flatnonzero(rows.weights))
@@ -155,6 +155,12 @@ class HTVRegressorCV(HTVEstimator):
             advice = " is defined for the squared loss only. For this loss, use folds: "
             raise ValueError(Message(Setting("cv", "gcv"), advice, Setting("cv", 5), "."))
         return None
+
+    def _fold_tol(self, loss: Loss, n_rows: int) -> float:
+        loosest = _SQUARED_FOLD_TOL if loss.is_least_squares else _FOLD_TOL
+        if self.lams is None and _is(self.grid, "auto") and not _is(self.cv, "gcv"):
+            loosest *= float(np.clip(_EXACTING_ROWS / n_rows, 1, _MOST_SLACK))
+        return max(as_nonnegative(self.tol, "tol", strict=True), loosest)
 
     def _choices(self, sample: Sample, settings: Settings, shuffled: bool) -> Choices:
         lams, auto_grid = self._checked_lams(), _is(self.grid, "auto")

@@ -13,6 +13,7 @@ from htvopt.estimators.features import Sample, distinct_rows, moments
 
 _STEPS = (4.0, 2.0, 1.4)
 _NEIGHBOURS = (4, 8, 16, 32)
+_AGREEMENT = 0.98  # of the plane's error; on pure noise, the stand-in has about 1.04
 _MOST_POINTS = 100_000
 _MOST_QUERIES = 10_000
 
@@ -43,6 +44,12 @@ def propose_metric(
     return factors / np.exp(np.log(factors).mean())
 
 
+def neighbours_agree(sample: Sample, metric: Floats) -> bool:
+    """Whether what a plane leaves unexplained at a point can be told from the points around it."""
+    judge = _StandIn(sample)
+    return judge(metric) < _AGREEMENT * judge.error_of_the_plane()
+
+
 class _StandIn:
     def __init__(self, sample: Sample) -> None:
         mean, deviation = moments(sample.X, sample.weights)
@@ -63,6 +70,9 @@ class _StandIn:
         if key not in self._known:
             self._known[key] = self._error(self._Z * factors)
         return self._known[key]
+
+    def error_of_the_plane(self) -> float:
+        return float(self._weights[:_MOST_QUERIES] @ self._residuals[:_MOST_QUERIES] ** 2)
 
     def _error(self, Z: Floats) -> float:
         """The error with whichever number of neighbours does best."""

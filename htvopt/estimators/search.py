@@ -17,6 +17,7 @@ from htvopt._messages import Message, Setting
 from htvopt.estimators.design import Design, Settings
 from htvopt.estimators.features import Sample
 from htvopt.estimators.folds import FoldFit, GeneralizedFit, lam_range
+from htvopt.estimators.metric_search import neighbours_agree
 from htvopt.estimators.passes import Passes
 from htvopt.estimators.splits import Fold
 from htvopt.estimators.trials import Bench, Trial, race, simplest_best
@@ -123,6 +124,8 @@ class Search:
 
     def _refine(self, best: Trial, grids: Sequence[Grid], n_points: int) -> Trial:
         """Take finer grids while they do better. The data's own points come last."""
+        if grids and not (self._is_smooth or best.bench.is_curved or _hides_detail(best)):
+            return best
         gain = None
         for grid in grids:
             if _data_promise_more(best, gain, n_points) if grid is None else gain != 0:
@@ -205,6 +208,13 @@ class Search:
         return kind(self.rows, fold, settings, metric, self.solver, self.tol, keeps)
 
 
+def _hides_detail(coarse: Trial) -> bool:
+    """Whether data that look like a plane on a coarse mesh may hold something finer."""
+    design = coarse.fits[0].design
+    spanned = design.sample._replace(X=design.sample.X[:, design.support])
+    return design.n_distinct > 2 and neighbours_agree(spanned, coarse.metric[design.support])
+
+
 def _data_promise_more(best: Trial, gain: float | None, n_points: int) -> bool:
     """Whether to try vertices on the data, after a last refinement with this gain, if any.
 
@@ -213,7 +223,7 @@ def _data_promise_more(best: Trial, gain: float | None, n_points: int) -> bool:
     """
     if gain is not None and gain >= _UNRESOLVED:
         return True
-    if not (best.bench.is_curved and (gain is None or n_points <= _FEW_POINTS)):
+    if gain is not None and not (best.bench.is_curved and n_points <= _FEW_POINTS):
         return False
     design = best.fits[0].design
     H = design.problem.H
