@@ -182,12 +182,13 @@ class Search:
             return best.bench.lams
         if self._is_bulky and self.shuffled and self.folds is not None:
             return np.array([best.lam])  # the first fold has left no doubt
+        if self._is_dear:  # the first folds have bracketed lam, and the rest only refine it
+            best.halve_steps()
         best.walk(len(best.fits), both_ways=not self._is_dear)
         # The plane that a scan begins with is left out, unless the walk has come near it.
         tried = best.complete_lams()
         tried = tried[(tried < best.bench.lams[-1]) | (best.place >= len(best.bench.lams) - 2)]
-        fine_enough = self._is_smooth or self._is_dear
-        return tried if fine_enough else np.union1d(tried, [best.lowest_point()])
+        return tried if self._is_dear else np.union1d(tried, [best.lowest_point()])
 
     def _bench(self, lams: Floats, walks: bool) -> Bench:
         weights = [self.rows.weights[fold.test] for fold in self._folds]

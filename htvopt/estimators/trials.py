@@ -1,7 +1,7 @@
 """Candidates on trial: each is solved only at the lams and in the folds that a decision needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -176,6 +176,12 @@ class Trial:
                 break
         below, _, above = np.pad(means, 1, constant_values=np.inf)[self.place - low :][:3]
         self.side = -1 if below < above else 1
+
+    def halve_steps(self) -> None:
+        """From now on, walk with a further lam between each two."""
+        lams = self.bench.lams
+        self.bench = replace(self.bench, lams=np.union1d(lams, np.sqrt(lams[1:] * lams[:-1])))
+        self.place *= 2
 
     def lowest_point(self) -> float:
         """The lam, to half a doubling, at the foot of the parabola through the best scores."""
