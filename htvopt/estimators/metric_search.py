@@ -13,7 +13,6 @@ from htvopt.estimators.features import Sample, distinct_rows, moments
 
 _STEPS = (4.0, 2.0, 1.4)
 _NEIGHBOURS = (4, 8, 16, 32)
-_AGREEMENT = 0.98  # of the plane's error; on pure noise, the stand-in has about 1.04
 _MOST_POINTS = 100_000
 _MOST_QUERIES = 10_000
 
@@ -44,10 +43,11 @@ def propose_metric(
     return factors / np.exp(np.log(factors).mean())
 
 
-def neighbours_agree(sample: Sample, metric: Floats) -> bool:
-    """Whether what a plane leaves unexplained at a point can be told from the points around it."""
+def left_by_neighbours(sample: Sample, metric: Floats) -> float:
+    """The stand-in's error over a plane's. It is about 1.04 for a plane with noise."""
     judge = _StandIn(sample)
-    return judge(metric) < _AGREEMENT * judge.error_of_the_plane()
+    plane = judge.error_of_the_plane()
+    return judge(metric) / plane if plane else 1.0
 
 
 class _StandIn:

@@ -17,7 +17,7 @@ from htvopt._messages import Message, Setting
 from htvopt.estimators.design import Design, Settings
 from htvopt.estimators.features import Sample
 from htvopt.estimators.folds import FoldFit, GeneralizedFit, lam_range
-from htvopt.estimators.metric_search import neighbours_agree
+from htvopt.estimators.metric_search import left_by_neighbours
 from htvopt.estimators.passes import Passes
 from htvopt.estimators.splits import Fold
 from htvopt.estimators.trials import Bench, Trial, race, simplest_best
@@ -30,6 +30,9 @@ _SCAN_FROM, _SCAN_STEP = 4, 4  # in doublings: where the first, wide look begins
 _SMALL_MESH = 20_000  # non-zeros of L up to which the whole curve over lam is cheap
 _FEW_POINTS = 5_000  # up to which vertices on the data cost little to try
 _UNRESOLVED = 0.05  # a gain from the last refinement which shows that there is finer detail yet
+# The error of a nearest-neighbour average: over a plane's, from which it has found nothing; over
+# the best mesh's, below which that has missed something.
+_ONLY_NOISE, _FAR_BETTER = 0.98, 0.8
 _PARTED = 0.6  # nearest vertices for each point; even scatter on the finest lattice has about 0.75
 _SMOOTH_ROWS = 2_000  # from which shuffled folds give a smooth curve over lam
 _DEAR_ROWS = 10_000  # from which the first fold is trusted to bracket lam
@@ -107,32 +110,44 @@ class Search:
     def _first_trial(self, coarsest: FoldFit, lams: Floats | int | None) -> Trial:
         grid, metric = coarsest.settings.grid, coarsest.metric
         if isinstance(lams, np.ndarray):
-            return self._trial(self._bench(lams, walks=False), grid, metric)
+            return self._trial(self._bench(lams, []), grid, metric)
         natural = lam_range(coarsest.design)
         # Where the curve is noisy, steps of 2 would mostly follow the noise.
         stride = 1 if self._is_smooth else 2
         doublings = np.arange(-_MARGIN, len(natural) + _MARGIN, stride)
         ladder = natural[0] * 2.0**doublings
-        trial = self._trial(self._bench(ladder, walks=True), grid, metric)
+        scanned = np.searchsorted(doublings, range(_SCAN_FROM, len(natural) + 1, _SCAN_STEP))
+        trial = self._trial(self._bench(ladder, scanned.tolist()), grid, metric)
         if self.folds is None:  # whose mesh is built already
             trial.fits = [coarsest]
-        scanned = np.arange(_SCAN_FROM, len(natural) + 1, _SCAN_STEP)
-        trial.scan(np.searchsorted(doublings, scanned).tolist())
+        trial.scan()
         trial.walk(trial.bench.stages[0], both_ways=True)
         trial.bench.curvature = trial.saving_over_a_plane()
         return trial
 
     def _refine(self, best: Trial, grids: Sequence[Grid], n_points: int) -> Trial:
-        """Take finer grids while they do better. The data's own points come last."""
-        if grids and not (self._is_smooth or best.bench.is_curved or _hides_detail(best)):
+        """Take finer grids while they do better. The data's own points come last.
+
+        A coarse mesh is blind to fine detail, and its lam can hide that from a finer one too. A
+        nearest-neighbour average is not, so while that does far better, the search looks further.
+        """
+        if not grids:
+            return best
+        reachable, left = _left_by_neighbours(best), 1 - best.bench.curvature
+        if reachable > _ONLY_NOISE and not (self._is_smooth or best.bench.is_curved):
             return best
         gain = None
         for grid in grids:
-            if _data_promise_more(best, gain, n_points) if grid is None else gain != 0:
+            # Its error is that of shuffled folds. With others, it can only show up a plane.
+            hidden = reachable < _FAR_BETTER * left and (self.shuffled or left > _FAR_BETTER)
+            if hidden or (_data_promise_more(best, gain, n_points) if grid is None else gain != 0):
                 finer, gain = self._beside(best, grid, best.metric), 0.0
                 with suppress(MeshTooLargeError):
                     gain = race(best, finer)
-                best = finer if gain else best
+                    if hidden and gain < _UNRESOLVED and best.bench.walks:
+                        finer.scan()
+                        gain = race(best, finer)
+                best, left = finer if gain else best, left * (1 - gain)
         return best
 
     def _tighten(self, slack: Trial) -> Trial:
@@ -190,9 +205,9 @@ class Search:
         tried = tried[(tried < best.bench.lams[-1]) | (best.place >= len(best.bench.lams) - 2)]
         return tried if self._is_dear else np.union1d(tried, [best.lowest_point()])
 
-    def _bench(self, lams: Floats, walks: bool) -> Bench:
+    def _bench(self, lams: Floats, scanned: list[int]) -> Bench:
         weights = [self.rows.weights[fold.test] for fold in self._folds]
-        return Bench(lams, walks, weights, self.shuffled, self.passes)
+        return Bench(lams, scanned, weights, self.shuffled, self.passes)
 
     def _beside(self, best: Trial, grid: Grid, metric: Floats) -> Trial:
         """Another trial, which starts from the best lam so far."""
@@ -209,11 +224,11 @@ class Search:
         return kind(self.rows, fold, settings, metric, self.solver, self.tol, keeps)
 
 
-def _hides_detail(coarse: Trial) -> bool:
-    """Whether data that look like a plane on a coarse mesh may hold something finer."""
-    design = coarse.fits[0].design
+def _left_by_neighbours(trial: Trial) -> float:
+    design = trial.fits[0].design
     spanned = design.sample._replace(X=design.sample.X[:, design.support])
-    return design.n_distinct > 2 and neighbours_agree(spanned, coarse.metric[design.support])
+    metric = trial.metric[design.support]
+    return left_by_neighbours(spanned, metric) if design.n_distinct > 2 else 1.0
 
 
 def _data_promise_more(best: Trial, gain: float | None, n_points: int) -> bool:

@@ -34,14 +34,19 @@ class Bench:
 
     lams: Floats
     """The lams among which a trial may move, ascending."""
-    walks: bool
-    """Whether a trial moves along them step by step, or takes them all at once."""
+    scanned: list[int]
+    """The places of a few that are far apart, for a first look. With none, all are tried."""
     weights: list[Floats]
     """Of the held-out rows in each fold."""
     shuffled: bool
     passes: Passes
     curvature: float = 1.0
     """The share of a plane's score that the first fit saves: how much there is to get right."""
+
+    @property
+    def walks(self) -> bool:
+        """Whether a trial moves along the lams step by step."""
+        return bool(self.scanned)
 
     @property
     def is_curved(self) -> bool:
@@ -130,14 +135,15 @@ class Trial:
         tried = {lam for _, lam in self._known}
         return np.array(sorted(lam for lam in tried if all((k, lam) in self._known for k in folds)))
 
-    def scan(self, places: Sequence[int]) -> None:
-        """Guess the best lam, from a few that are far apart.
+    def scan(self) -> None:
+        """Guess the best lam afresh, from a few that are far apart.
 
         The fit at the largest lam is a plane, whose multipliers show from which lam on every fit
         is that plane. There the curve is level, and would give a walk no direction. So of lams
         that are about as good, the guess is the smallest.
         """
         n_folds, lams = min(self.bench.stages[0], _SCANNED_FOLDS), self.bench.lams
+        places, self.n_folds = self.bench.scanned, 0
         tried = places[:_FIRST_SCANNED]
         self._solve(lams[[*tried, -1]], n_folds)
         means = self._move_to_best(tried, n_folds)
@@ -205,7 +211,7 @@ class Trial:
         one needs about the largest of those.
         """
         lams, place = self.bench.lams, self.place
-        if not self.n_folds:
+        if not (self.n_folds and self.bench.walks):
             return place
         least = self.scores(lams[[place]], self.n_folds).mean()
         while self.bench.is_curved and place + 1 < len(lams):

@@ -44,11 +44,12 @@ def test_the_mesh_grows_with_the_detail():
     assert ho.HTVRegressorCV().fit(X, rough).grid_ == 1400
 
 
-def test_detail_that_the_coarsest_mesh_cannot_see_is_found():
-    rng = np.random.default_rng(0)
-    X = rng.random((1200, 2))
-    y = np.sin(36 * X).prod(axis=1)
-    assert ho.HTVRegressorCV().fit(X[:800], y[:800]).score(X[800:], y[800:]) > 0.6
+@pytest.mark.parametrize("bend", [0, 10])
+def test_detail_that_the_coarsest_mesh_cannot_see_is_found(bend):
+    X = np.random.default_rng(0).random((1200, 2))
+    y = np.sin(36 * X).prod(axis=1) + bend * X[:, 0] ** 2
+    errors = ho.HTVRegressorCV().fit(X[:800], y[:800]).predict(X[800:]) - y[800:]
+    assert errors.std() < 0.3  # the ripples have 0.5
 
 
 @pytest.mark.parametrize("dim", range(1, 10))
