@@ -111,10 +111,10 @@ class FreeKnotRegressor(Regressor):
     def _checked_size(self, dim: int) -> int | None:
         if self.n_vertices is None:
             return None
-        n_vertices = as_count(self.n_vertices, "n_vertices, unless None,", least=0)
-        if n_vertices <= max(dim, 1):
-            shape = "a triangle has 3 corners" if dim == 2 else "one segment has 2 ends"
-            raise ValueError(Message(Setting("n_vertices", n_vertices), f" is too few: {shape}."))
+        n_vertices = as_count(self.n_vertices, "n_vertices, unless None,", least=2)
+        if n_vertices <= dim:
+            few = Setting("n_vertices", n_vertices)
+            raise ValueError(Message(few, " is too few: a triangle has 3 corners."))
         return n_vertices
 
 

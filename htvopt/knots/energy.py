@@ -22,20 +22,25 @@ class Prior(NamedTuple):
             the creases whose scale is estimated from them.
         sparsity: If not 0, it takes the place of `shrinkage`, as the cost of each e-fold growth of
             a crease. One sharp crease is then cheaper than two blunt ones, which the HTV is not.
+        restraint: Twice the cost of a vertex that overshoots the predictions by their whole range.
     """
 
     price: float
     shape: float
     shrinkage: float = 0.0
     sparsity: float = 0.0
+    restraint: float = 0.0
 
 
 class Energy(NamedTuple):
-    """loss + lam sum(size(creases)) - shape sum(log roundness) + sum(stiffness creases^2) / 2.
+    """The weights of the sum that a step must lower.
+
+        loss + lam sum(size(creases)) - shape sum(log roundness)
+             + restraint sum(overshoots^2) / 2 + sum(stiffness creases^2) / 2
 
     The size of a crease is its absolute value, which is rounded near 0 and grows only as a
     logarithm beyond the knee. The third term keeps triangles from collapsing, and decides where
-    the data are indifferent. The last holds chosen creases near zero.
+    the data are indifferent. The fourth holds vertices in gaps, and the last flattens creases.
     """
 
     dispersion: float
@@ -43,6 +48,7 @@ class Energy(NamedTuple):
     rounded: float
     knee: float
     shape: float
+    restraint: float = 0.0
     stiffness: Floats | float = 0.0
 
     @classmethod
@@ -55,10 +61,13 @@ class Energy(NamedTuple):
         edges = max(len(surface.creases), surface.size)
         crease = np.abs(surface.creases).sum() / edges + error * np.sqrt(surface.size)
         lam = prior.shrinkage * dispersion * surface.size / (edges * crease)
-        return cls(dispersion, lam, _ROUNDED * crease, _NO_KNEE * crease, shape)
+        restraint = prior.restraint * dispersion / (np.ptp(surface.predictions) + error) ** 2
+        return cls(dispersion, lam, _ROUNDED * crease, _NO_KNEE * crease, shape, restraint)
 
     def __call__(self, surface: Surface) -> float:
         held = np.sum(self.stiffness * surface.creases**2)
+        if self.restraint:
+            held += self.restraint * surface.overshoots @ surface.overshoots
         thinness = -np.log(surface.roundness).sum()
         return float(
             (surface.squares.sum() + held) / 2 + self.bends(surface) + self.shape * thinness

@@ -48,6 +48,12 @@ class Linearisation:
         pulls = np.repeat(-weights * surface.creases[:, None], 4, axis=1)
         add(topology.stencils, self.crease_rates, couplings, pulls)
 
+        if energy.restraint:
+            wild = np.flatnonzero(surface.overshoots)
+            upward, pulls = np.tile([0.0, 0.0, 1.0], (len(wild), 1, 1)), -surface.overshoots[wild]
+            couplings = np.full((len(wild), 1, 1), energy.restraint)
+            add(wild.reshape(-1, 1), upward, couplings, energy.restraint * pulls.reshape(-1, 1))
+
         # The gradient of log(roundness) is that of log(area) less that of log(sum of sides^2).
         corners = surface.vertices[triangles, :2]
         spokes = corners - corners.mean(axis=1, keepdims=True)

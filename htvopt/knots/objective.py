@@ -124,15 +124,21 @@ class Objective:
         return complexity + 2 * parameters**2 / max(self.count - parameters, 1)
 
     def lead(self, new: Score, old: Score) -> float:
-        """By how much more the new fit gains in loss than it adds in complexity."""
-        return self.evidence(new, old) - (new.complexity - old.complexity)
+        """By how much more the new fit gains in loss than it adds in complexity.
 
-    def evidence(self, new: Score, old: Score) -> float:
+        Under any loss, it takes several rows to buy a vertex. Else heavy tails would buy spikes.
+        """
+        added = new.complexity - old.complexity
+        return self.evidence(new, old, limited=bool(added)) - added
+
+    def evidence(self, new: Score, old: Score, limited: bool = False) -> float:
         """How much better the new fit is, on the scale of chi-squared."""
-        evidence = 2 * (old.losses - new.losses) / np.sqrt(new.dispersion * old.dispersion)
-        if self.is_robust:
-            evidence = np.clip(evidence, -_MOST_EVIDENCE, _MOST_EVIDENCE)
-        return float(self.weights @ evidence)
+        unit = np.sqrt(new.dispersion * old.dispersion) / 2
+        evidence = self.weights * (old.losses - new.losses) / unit
+        if limited or self.is_robust:
+            most = _MOST_EVIDENCE * np.maximum(self.weights, 1.0)
+            evidence = np.clip(evidence, -most, most)
+        return float(evidence.sum())
 
     def _losses(self, p: Floats) -> Floats:
         with np.errstate(all="ignore"):

@@ -23,6 +23,9 @@ _FACETED = Prior(price=0.3, shape=0.2, sparsity=1.5)
 # A rough surface is predicted better by more vertices than the score allows, held more firmly.
 _ROUGH, _ENRICHMENT = Prior(price=1.0, shape=4.0, shrinkage=1.5), 2
 
+# Away from the data, a surface that is not made of planes is expected to overshoot by 3% or so.
+_RESTRAINT = 1000.0
+
 # Vertices of the first fit. Under a robust loss they must be too few to follow a clump of outliers.
 _START, _ROBUST_START = 50, 12
 _ROWS_PER_VERTEX, _MOST_VERTICES = 10, 2000  # limit a size that is chosen from the data
@@ -42,12 +45,14 @@ _TRUST = 20.0  # what the guide's creases weigh against the data, in dispersions
 class Finished(NamedTuple):
     """A surface, with the weights of the terms that its values minimise beside the loss.
 
-    They are  lam ||L c||_1 + hold / 2 ||L c - the surface's own creases||^2.
+    They are lam ||L c||_1, hold / 2 ||L c - the surface's own creases||^2, and restraint / 2 times
+    the squared overshoot of each vertex that has one.
     """
 
     surface: Surface
     lam: float
     hold: float = 0.0
+    restraint: float = 0.0
 
 
 def search_plane(objective: Objective, corners: Floats, n_vertices: int | None) -> Finished:
@@ -121,8 +126,10 @@ def _as_smooth(descent: Descent, surface: Surface, guide: Guide, sizes: range) -
 
 
 def _settled(descent: Descent, surface: Surface) -> Finished:
+    descent = replace(descent, prior=descent.prior._replace(restraint=_RESTRAINT))
     surface = descent.settle(surface, _LAST_ROUNDS)
-    return Finished(surface, descent.energy(surface).lam)
+    energy = descent.energy(surface)
+    return Finished(surface, energy.lam, restraint=energy.restraint)
 
 
 def _most_vertices(objective: Objective, corners: Floats) -> int:

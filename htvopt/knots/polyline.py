@@ -12,6 +12,7 @@ from htvopt.knots.segments import programme, scan
 _SITES, _SITES_PER_SEGMENT, _SEGMENT_SPANS = 400, 6, 20
 _MOST_SWEEPS, _TRIAL_SWEEPS = 200, 4
 _CONVERGED = 1e-14  # of the sum of w y^2, which is as fine as the costs are computed
+_MOST_PASSES = 5  # over all the knots, in which each is tried elsewhere
 _NEW_HOMES = 3  # that are tried for each knot
 _RIDGE = 1e-12  # relative; for a knot with no rows on either side
 
@@ -80,14 +81,17 @@ def exchanged(sites: Sites, knots: Floats) -> Floats:
     """The knots once none can be taken out and put in anywhere else with a gain."""
     knots, cost = refined(sites, knots)
     inner, least_gain = len(knots) - 2, 100 * _CONVERGED * sites.w @ sites.y**2
-    turn = failures = 0
-    while failures < inner:
-        turn, failures = turn % inner + 1, failures + 1
-        rest = np.delete(knots, turn)
+    failures = 0
+    for turn in range(_MOST_PASSES * inner):
+        if (failures := failures + 1) > inner:
+            break
+        rest = np.delete(knots, turn % inner + 1)
         for fewer in (rest, refined(sites, rest, _TRIAL_SWEEPS)[0]):
             places, costs = scan(*sites, fewer, False)
             for k in np.argsort(costs)[: min(_NEW_HOMES, np.isfinite(costs).sum())]:
                 trial, reached = refined(sites, np.insert(fewer, k + 1, places[k]), _TRIAL_SWEEPS)
                 if reached < cost - least_gain:
-                    (knots, cost), failures = refined(sites, trial), 0
+                    trial, reached = refined(sites, trial)
+                if reached < cost - least_gain:  # still; around a spike, rounding can feign a gain
+                    knots, cost, failures = trial, reached, 0
     return knots

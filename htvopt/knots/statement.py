@@ -90,7 +90,7 @@ def _in_plane(
     order = _snake(white)
     objective = Objective(white[order], y[order], weights[order], loss, count)
     polygon = (corners - centre) @ whiten
-    surface, lam, hold = search_plane(objective, polygon, n_vertices)
+    surface, lam, hold, restraint = search_plane(objective, polygon, n_vertices)
 
     topology, points = surface.topology, surface.vertices[:, :2]
     mesh = Mesh(points, topology.triangles)
@@ -99,6 +99,9 @@ def _in_plane(
     problem = _values_problem(objective, mesh, surface.predictions, flat, lam)
     if hold and L.shape[0]:
         problem = problem.observe(L @ values, H=L, weights=np.full(L.shape[0], hold))
+    if restraint and len(wild := np.flatnonzero(surface.overshoots)):
+        H, limits = sparse.eye_array(surface.size, format="csr")[wild], values - surface.overshoots
+        problem = problem.observe(limits[wild], H=H, weights=np.full(len(wild), restraint))
     # The border is placed from the corners, so that a side of a box stays on its line exactly.
     restore = np.linalg.inv(whiten)
     corners = corners + (surface.corners - polygon) @ restore

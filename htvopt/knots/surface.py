@@ -121,6 +121,12 @@ class Surface:
         return Surface(self.topology, vertices, self.X, self.data)
 
     @cached_property
+    def overshoots(self) -> Floats:
+        """How far each vertex lies above the predictions at all rows, or below them."""
+        values = self.vertices[:, 2]
+        return values - values.clip(self.predictions.min(), self.predictions.max())
+
+    @cached_property
     def normals(self) -> Floats:
         """For each interior edge, the normal to its right, as long as the edge."""
         ends = self.vertices[self.topology.stencils[:, :2]]

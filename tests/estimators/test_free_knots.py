@@ -249,7 +249,7 @@ def test_more_features_are_refused_with_what_works(dim):
 @pytest.mark.parametrize(
     ("dim", "n_vertices", "reason"),
     [
-        (1, 1, "2 ends"),
+        (1, 1, "at least 2"),
         (2, 2, "3 corners"),
         (1, 21, "20 distinct"),
         (2, 21, "20 distinct"),
