@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from htvopt._arrays import Floats, Indices, as_count, as_nonnegative
 from htvopt._errors import MeshTooLargeError
-from htvopt._messages import Message, Setting
+from htvopt._messages import Message, Setting, warn
 from htvopt.estimators.base import Regressor
 from htvopt.estimators.features import Sample, moments
 from htvopt.estimators.settings import as_loss
@@ -19,6 +19,8 @@ from htvopt.losses import Loss
 from htvopt.prediction.hull import DataHull, Span
 from htvopt.problem import Problem
 from htvopt.solvers import Solution
+
+_SPIKE_ROWS, _AMPLE_ROWS = 3, 10  # around one knot, and for each knot on average
 
 
 class FreeKnotRegressor(Regressor):
@@ -107,6 +109,8 @@ class FreeKnotRegressor(Regressor):
         self.function_ = CPWL(mesh, values, self.extrapolate, scale=scale)
         self.support_, self.n_vertices_ = support, len(mesh.points)
         self.hull_ = DataHull.of(span, sample.X)
+        if n_vertices and len(span.axes) == 1:
+            _warn_of_spikes(mesh.points[:, 0], points[:, 0])
 
     def _checked_size(self, dim: int) -> int | None:
         if self.n_vertices is None:
@@ -138,6 +142,23 @@ def _flat_span(sample: Sample) -> Span:
             ".",
         )
     )
+
+
+def _warn_of_spikes(knots: Floats, x: Floats) -> None:
+    """With a given count, the least loss is often had by spending three knots on one outlier."""
+    in_segments = np.histogram(x, knots)[0]
+    fewest = (in_segments[:-1] + in_segments[1:]).min(initial=len(x))
+    if fewest <= _SPIKE_ROWS and len(x) >= _AMPLE_ROWS * len(knots):
+        warn(
+            Message(
+                f"Two neighbouring segments hold only {fewest} of the {len(x):,} rows, so they "
+                "may be a spike on an outlier. Ask for fewer than ",
+                Setting("n_vertices", len(knots)),
+                ", or use a robust loss such as ",
+                Setting("loss", "absolute"),
+                ".",
+            )
+        )
 
 
 def _level(x: float, y: Floats, weights: Floats, loss: Loss) -> FreeMesh:

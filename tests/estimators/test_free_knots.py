@@ -89,6 +89,35 @@ def test_pure_noise_gives_one_plane(dim, seed):
     np.testing.assert_allclose(model.predict(X), A @ np.linalg.lstsq(A, y)[0], atol=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["lognormal", "t", "rare"])
+def test_heavy_tails_buy_no_spikes(kind, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.random((1000, 1))
+    noise = {
+        "lognormal": rng.lognormal(size=1000),
+        "t": rng.standard_t(3, 1000),
+        "rare": 1.0 * (rng.random(1000) < 0.05),
+    }[kind]
+    assert ho.FreeKnotRegressor().fit(X, noise).n_vertices_ == 2
+    assert ho.FreeKnotRegressor().fit(X, broken(X) + 0.3 * noise / noise.std()).n_vertices_ == 4
+
+
+def test_a_given_count_that_is_spent_on_an_outlier_is_reported():
+    X, y = draw(broken, 1, n=200)
+    y[7] = 50
+    with pytest.warns(UserWarning, match="spike on an outlier"):
+        ho.FreeKnotRegressor(5).fit(X, y)
+    robust = ho.FreeKnotRegressor(5, loss="absolute").fit(X, y)
+    assert error(robust, broken, X) < 0.01
+
+
+def test_rough_data_do_not_fling_a_vertex_away(shared_data):
+    table = np.loadtxt(shared_data("housing.csv"), delimiter=",", skiprows=1)[3::10]
+    values = ho.FreeKnotRegressor(30).fit(table[:, :2], table[:, 2]).function_.values
+    assert np.ptp(values) < 1.3 * np.ptp(table[:, 2])
+
+
 @pytest.mark.parametrize(("dim", "n_vertices"), [(1, 2), (1, 9), (2, 3), (2, 4), (2, 11), (2, 60)])
 def test_a_given_count_is_kept(dim, n_vertices):
     model = ho.FreeKnotRegressor(n_vertices).fit(*draw(broken, dim, n=300))
