@@ -1,6 +1,7 @@
 """`FreeKnotRegressor` beside HTVRegressorCV, Delatin and pwlf.
 
 The peers' results are stored, so a second run repeats only our fits. Times are CPU seconds.
+`--table K` makes only the K-th of the six tables.
 """
 
 import multiprocessing
@@ -50,10 +51,14 @@ class Task(NamedTuple):
     y_test: Floats
 
 
+def angle_of(seed: int) -> float:
+    return np.random.default_rng([seed, 1]).uniform(0, 2 * np.pi)
+
+
 def sampled(function: Function, seed: int, turn: str = "") -> Task:
     """The unit square's function. A random angle turns the "surface" in it, or the whole "site"."""
     rng = np.random.default_rng(seed)
-    X, angle = rng.random((ROWS + TEST_ROWS, 2)), rng.uniform(0, 2 * np.pi)
+    X, angle = rng.random((ROWS + TEST_ROWS, 2)), angle_of(seed)
     rotation = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     turned = (X - 0.5) @ rotation + 0.5
     truth = function(*(turned if turn == "surface" else X).T)
@@ -61,14 +66,10 @@ def sampled(function: Function, seed: int, turn: str = "") -> Task:
     return Task(X[:ROWS], truth[:ROWS] + rng.normal(0, NOISE, ROWS), X[ROWS:], truth[ROWS:])
 
 
-def true_pieces(function: Function, seed: int, turn: str) -> int:
-    """A turned square cuts the ground around the pyramid into several pieces."""
-    pieces = next(count for candidate, count in CREASED.values() if candidate is function)
-    if turn != "surface" or function is not CREASED["pyramid"][0]:
-        return pieces
-    rng = np.random.default_rng(seed)
-    angle = (rng.random((ROWS + TEST_ROWS, 2)), rng.uniform(0, 2 * np.pi))[1]
-    return 8 if 0.4 * (abs(np.cos(angle)) + abs(np.sin(angle))) > 0.5 else pieces
+def true_pieces(name: str, seed: int, turn: str) -> int:
+    """A turned pyramid can reach the sides of the square, and cut the ground around it in four."""
+    reach = 0.4 * (abs(np.cos(angle_of(seed))) + abs(np.sin(angle_of(seed))))
+    return 8 if (name, turn) == ("pyramid", "surface") and reach > 0.5 else CREASED[name][1]
 
 
 def rms(errors: Floats) -> float:
@@ -112,7 +113,7 @@ def creased(results: Path, seeds: range) -> Iterator[list[str]]:
         for turn in ("", "surface", "site"):
             title = f"{name}, {turn} turned" if turn else name
             ours, cv = beside_cv(results, title, {s: sampled(function, s, turn) for s in seeds})
-            truth = np.array([true_pieces(function, seed, turn) for seed in seeds])
+            truth = np.array([true_pieces(name, seed, turn) for seed in seeds])
             yield [
                 title,
                 f"{np.sum(ours['pieces'] == truth)}, {np.sum(ours['pieces'] <= 2 * truth)}",
@@ -127,7 +128,7 @@ def curved_tasks(data: Path, seed: int) -> Iterator[tuple[str, Task]]:
         yield name, sampled(function, seed)
     for rows in (ROWS, 5 * ROWS):
         X, y, _, X_test, y_test = survey(rows, held_out=TEST_ROWS, seed=seed)
-        yield f"the demo's terrain, {rows:,} rows", Task(X, y, X_test, y_test)
+        yield f"the demo's square, {rows:,} rows", Task(X, y, X_test, y_test)
     if (data / "matterhorn_grid.csv").exists():
         rng = np.random.default_rng(seed)
         grid = np.loadtxt(data / "matterhorn_grid.csv", delimiter=",", skiprows=1)

@@ -67,7 +67,7 @@ class Energy(NamedTuple):
     def __call__(self, surface: Surface) -> float:
         held = np.sum(self.stiffness * surface.creases**2)
         if self.restraint:
-            held += self.restraint * surface.overshoots @ surface.overshoots
+            held += self.restraint * np.sum(surface.overshoots**2)
         thinness = -np.log(surface.roundness).sum()
         return float(
             (surface.squares.sum() + held) / 2 + self.bends(surface) + self.shape * thinness

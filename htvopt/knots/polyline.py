@@ -43,7 +43,7 @@ class Sites(NamedTuple):
 
         def gathered(at_left: Floats, at_right: Floats) -> Floats:
             lefts = np.bincount(segment, self.w * at_left, n)
-            return lefts + np.bincount(segment + 1, self.w * at_right, n)
+            return np.add(lefts, np.bincount(segment + 1, self.w * at_right, n), dtype=float)
 
         diagonal = gathered(left**2, right**2)
         diagonal += _RIDGE * np.where(diagonal > 0, diagonal, 1.0)
