@@ -111,6 +111,8 @@ class FreeKnotRegressor(Regressor):
         self.hull_ = DataHull.of(span, sample.X)
         if n_vertices and len(span.axes) == 1:
             _warn_of_spikes(mesh.points[:, 0], points[:, 0])
+        if (wildest := self._wildest_prediction(sample)) is not None:
+            warn(_overshoot(wildest, sample.y))
 
     def _checked_size(self, dim: int) -> int | None:
         if self.n_vertices is None:
@@ -159,6 +161,15 @@ def _warn_of_spikes(knots: Floats, x: Floats) -> None:
                 ".",
             )
         )
+
+
+def _overshoot(value: float, y: Floats) -> Message:
+    return Message(
+        f"Where there are no data the fit reaches {value:g}, but ",
+        Setting("y"),
+        f" runs only from {y.min():g} to {y.max():g}. Its pieces simply go on across gaps, so "
+        "trust it only near the data.",
+    )
 
 
 def _level(x: float, y: Floats, weights: Floats, loss: Loss) -> FreeMesh:

@@ -49,6 +49,7 @@ class Objective:
 
     Attributes:
         plane: The intercept and the slopes of the best affine function.
+        least_dispersion: What an exact fit is taken to leave.
     """
 
     def __init__(self, X: Floats, y: Floats, weights: Floats, loss: Loss, count: int) -> None:
@@ -58,10 +59,10 @@ class Objective:
         self._in_units_of_y = loss.link == "identity"
         self.is_robust = self._in_units_of_y and self._grows_linearly()
         self._least_step = np.sqrt(_ROUNDING_NOISE) * (np.abs(y).max() or 1.0)
-        self._least_dispersion = 0.0
+        self.least_dispersion = 0.0
         level = np.full(len(y), np.median(y) if self._in_units_of_y else 0.0)
         self.plane, fitted = self._fit_plane(level)
-        self._least_dispersion = max(
+        self.least_dispersion = max(
             _LEAST_NOISE * self.dispersion(fitted, 0),
             _ROUNDING_NOISE * (self.dispersion(level, 0) or 1.0),
         )
@@ -106,7 +107,7 @@ class Objective:
         else:
             slope, curvature, reach = self._derivatives(p)
             total = self.weights @ slope**2 / self._mean_curvature(slope, curvature, reach)
-        return max(float(total) / max(self.count - parameters, 1), self._least_dispersion)
+        return max(float(total) / max(self.count - parameters, 1), self.least_dispersion)
 
     def score(self, p: Floats, parameters: float, price: float) -> Score:
         """The score of the predictions p, made with so many parameters."""

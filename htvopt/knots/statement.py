@@ -20,7 +20,8 @@ from htvopt.problem import Problem
 _FEWEST_CORNERS, _MOST_CORNERS = 4, 8  # that the outline may take; at most a third of the vertices
 _FLAT = 1e-6  # of the range of the fit: the bulge of two triangles whose crease has been fused
 _SAME_SITE = 1e-9  # standard deviations; sites that are closer cannot both be knots
-# In d = 1, lam in deviations of the noise. It only ensures a minimiser, as for zero counts.
+# In d = 1, lam in deviations of the noise. It ensures a minimiser, as for zero counts, and gives
+# an exact fit an objective that is more than rounding.
 _SLIGHT_LAM = 1e-4
 
 
@@ -69,7 +70,8 @@ def _on_line(
     sites = standard[begins]
     objective = Objective(sites[np.cumsum(begins) - 1, None], y, weights, loss, count)
     knots, p, score = LineSearch(objective).run(n_vertices)
-    lam = 0.0 if loss.is_least_squares else _SLIGHT_LAM * np.sqrt(score.dispersion)
+    plain = loss.is_least_squares and score.dispersion > objective.least_dispersion
+    lam = 0.0 if plain else _SLIGHT_LAM * np.sqrt(score.dispersion)
     problem = _values_problem(objective, Mesh(knots), p, np.zeros(len(knots) - 2, dtype=bool), lam)
     return FreeMesh(Mesh(np.interp(knots, sites, np.append(x[begins][:-1], x[-1]))), problem)
 

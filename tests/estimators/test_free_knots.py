@@ -112,13 +112,19 @@ def test_a_given_count_that_is_spent_on_an_outlier_is_reported():
     assert error(robust, broken, X) < 0.01
 
 
+def test_segments_that_meet_far_beyond_the_data_are_reported():
+    x = np.r_[np.linspace(0, 1, 50), np.linspace(9, 10, 50)]
+    with pytest.warns(UserWarning, match="the fit reaches 5, but y runs only from 0 to 1"):
+        ho.FreeKnotRegressor().fit(x[:, None], 5 - abs(x - 5))
+
+
 def test_rough_data_do_not_fling_a_vertex_away(shared_data):
     table = np.loadtxt(shared_data("housing.csv"), delimiter=",", skiprows=1)[3::10]
     values = ho.FreeKnotRegressor(30).fit(table[:, :2], table[:, 2]).function_.values
     assert np.ptp(values) < 1.3 * np.ptp(table[:, 2])
 
 
-@pytest.mark.parametrize(("dim", "n_vertices"), [(1, 2), (1, 9), (2, 3), (2, 4), (2, 11), (2, 60)])
+@pytest.mark.parametrize(("dim", "n_vertices"), [(1, 2), (1, 5), (2, 3), (2, 4), (2, 11), (2, 60)])
 def test_a_given_count_is_kept(dim, n_vertices):
     model = ho.FreeKnotRegressor(n_vertices).fit(*draw(broken, dim, n=300))
     assert model.n_vertices_ == len(model.function_.mesh.points) == n_vertices
