@@ -37,6 +37,21 @@ class Matching:
                 raise ValueError(
                     f"The model has {wanted}, but --features lists {len(self.columns)}."
                 )
+        for column, kind in zip(self.columns, model.columns.kinds, strict=True):
+            if kind.endswith("date") and table.meaning(column) == "date":
+                self._check_zones(column, kind == "zoned date")
+
+    def _check_zones(self, column: int, wanted: bool) -> None:
+        if self._table.has_zones(column) != wanted:
+            raise ValueError(
+                f"The model was fitted to times with{'out' * (not wanted)} a zone, unlike those in "
+                f"the column {self._table.names[column]!r} of {self._table.label}. "
+                + (
+                    "Add their zone, such as Z or +01:00."
+                    if wanted
+                    else "Write them in the model's local time, without a zone."
+                )
+            )
 
     def chunks(self, *numeric: int) -> Iterator[tuple[Chunk, np.ndarray, np.ndarray]]:
         """Each chunk, which of its rows the model can take, and the features in those.

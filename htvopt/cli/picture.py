@@ -85,6 +85,10 @@ def _data(
     if not target and origin is not None:
         with suppress(TableError):
             target = [table.named_column(origin.target)]
+    others = [column for column in table.numeric_columns if column not in matching.columns]
+    is_as_fitted = origin is not None and len(table.names) == origin.n_columns
+    if not target and is_as_fitted and not table.has_names and len(others) == 1:
+        target = others
     if not target:
         messages.say(
             "note", "the rows are drawn at their predictions; name a column with --target."

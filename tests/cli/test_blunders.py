@@ -101,3 +101,21 @@ def test_a_date_that_stands_for_none_is_named_by_its_row(htvopt):
     save({"day": days, "z": range(20)})
     assert "1900-01-01 in row 6, column 'day'" in htvopt(FIT).err
     assert htvopt(f"{FIT} --missing 1900-01-01").err == ""
+
+
+@pytest.mark.parametrize(
+    ("label", "used", "text"), [("Mean", 40, "left out"), ("", 41, "delete it")]
+)
+def test_a_row_of_means_is_not_fitted_silently(label, used, text, htvopt, survey):
+    with Path("survey.csv").open("a") as file:
+        print(label, *survey.mean(axis=0).round(2), sep=",", file=file)
+    result = htvopt("fit survey.csv --target depth --lam 1 -o m")
+    assert result.report["rows"].startswith(f"{used} used")
+    assert text in result.err
+
+
+def test_the_report_shows_where_the_rows_lie(htvopt):
+    Path("t.csv").write_text("day,z\n2024-01-01,0\n2024-01-02,5\n2024-01-03,0\n")
+    report = htvopt(f"{FIT} --lam 100").report
+    assert report["their ranges"] == "day 2024-01-01 to 2024-01-03"
+    assert report["worst rows"].endswith("at (2024-01-02)")

@@ -62,3 +62,12 @@ def test_dates_that_could_be_either_way_need_their_order(htvopt, refused):
     htvopt(f"{fit} --date-order dmy")
     Path("new.csv").write_text("day\n2024-02-04\n")
     assert_allclose(htvopt("predict m new.csv").predictions, [3])
+
+
+def test_times_with_and_without_a_zone_do_not_mix(htvopt, refused):
+    Path("t.csv").write_text("t,z\n2024-01-01T00:00+01:00,0\n2024-01-01T04:00Z,5\n")
+    Path("new.csv").write_text("t\n2024-01-01T02:00+02:00\n")
+    htvopt("fit t.csv --target z --lam 0 -o m")
+    assert_allclose(htvopt("predict m new.csv").predictions, [1])
+    Path("new.csv").write_text("t\n2024-01-01 02:00\n")
+    assert "Add their zone" in refused("predict m new.csv")

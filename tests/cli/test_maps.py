@@ -38,9 +38,11 @@ def test_a_raster_holds_the_predictions_at_its_centres(name, htvopt, model, rast
     assert report["west to east"] == "-10 to 110 (east)"
 
 
-def test_a_raster_can_be_fitted_again(htvopt, model, rasterio):
-    htvopt(f"{RASTER} -o map.tif")
-    htvopt("fit map.tif --target value --lam 0 -o again.npz")
+@pytest.mark.parametrize(("name", "reader"), [("map.tif", "rasterio"), ("map.nc", "netCDF4")])
+def test_a_raster_can_be_fitted_again(name, reader, htvopt, model):
+    pytest.importorskip(reader)
+    htvopt(f"{RASTER} -o {name}")
+    htvopt(f"fit {name} --target 3 --lam 0 -o again.npz")
     sites = [[42.5, 57.5], [62.5, 32.5]]
     assert_allclose(ho.load("again.npz").function_(sites), model.function_(sites), rtol=1e-6)
 
@@ -123,3 +125,19 @@ def test_soundings_become_a_map_without_the_peninsula(htvopt, shared_data, raste
     assert np.isnan(land)
     assert -4000 < ocean < -3400
     assert -2200 < gulf < -1400
+
+
+@pytest.mark.parametrize("header", ["Northing,Easting,z\n", ""])
+def test_a_map_in_the_surveyors_order_draws_a_warning(header, htvopt, survey):
+    rows = survey[:, [1, 0, 2]] + [5_122_000, 538_000, 0] * np.array(not header)
+    Path("t.csv").write_text(header + "\n".join(",".join(map(str, row)) for row in rows))
+    htvopt("fit t.csv --target 3 --lam 1 -o model.npz")
+    advice = htvopt(f"{RASTER} -o map.nc").err.partition("fit again with ")[2].strip(".\n")
+    htvopt(f"fit t.csv --target 3 --lam 1 {advice} -o model.npz")
+    assert advice
+    assert htvopt(f"{RASTER} -o map.nc").err == ""
+
+
+def test_an_older_projection_file_draws_a_warning(htvopt, model, rasterio):
+    assert htvopt(f"{RASTER} --crs EPSG:32632 -o map.asc").err == ""
+    assert "the older file map.prj" in htvopt(f"{RASTER} -o map.asc").err

@@ -38,10 +38,19 @@ def run(arguments: Namespace) -> int:
     from htvopt.cli import inputs
     from htvopt.function.pieces import as_text
     from htvopt.io.pieces import piece_table, write_pieces
+    from htvopt.io.tables.axes import are_north_first
 
     model, labels = inputs.read_one_mesh(arguments)
     if model.link != "identity":
         messages.say("note", f"these are the pieces of the {model.link} of the prediction.")
+    if any("date" in model.columns.kinds[feature] for feature in model.support):
+        messages.say("note", "slopes are per day, and intercepts are the values on 1 January 1970.")
+    if are_north_first(labels):
+        messages.say(
+            "warning",
+            f"aspects and outlines take {labels[0]} to run from west to east. If it is a northing "
+            f"or a latitude, fit again with --features {labels[1]},{labels[0]}.",
+        )
     options: dict[str, Any] = {"labels": labels}
     if arguments.tol is not None:
         options["tol"] = arguments.tol

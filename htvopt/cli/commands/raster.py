@@ -10,6 +10,7 @@ EXAMPLES = """\
   htvopt raster model.npz --spacing 5 --crs EPSG:32632 -o dem.tif
   htvopt raster model.npz --spacing 0.02 --region -115,-105,20,30 --max-distance 0.2 -o depth.nc
 """
+_UTM_EASTINGS = 100_000, 900_000  # in metres; most northings are greater
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -50,6 +51,7 @@ def run(arguments: Namespace) -> int:
 
     from htvopt.cli import inputs
     from htvopt.io.rasters import write_raster
+    from htvopt.io.tables.axes import are_north_first
     from htvopt.prediction.raster import MAX_CELLS
 
     model, origin = inputs.read_predictor(arguments)
@@ -65,6 +67,24 @@ def run(arguments: Namespace) -> int:
             progress=not arguments.quiet,
         )
     x, y = inputs.feature_names(model, origin)
+    is_utm = grid.west > _UTM_EASTINGS[1] and _UTM_EASTINGS[0] < grid.south < _UTM_EASTINGS[1]
+    if are_north_first([x, y]) or is_utm:
+        messages.say(
+            "warning",
+            f"the first feature, {x}, runs from west to east, but looks like a northing or a "
+            f"latitude. If it is one, fit again with --features {y},{x}.",
+        )
+    sidecar = arguments.output.with_suffix(".prj")
+    if (
+        not arguments.crs
+        and arguments.output.suffix.lower() in (".asc", ".xyz")
+        and sidecar.exists()
+    ):
+        messages.say(
+            "warning",
+            f"a GIS will take the coordinate system from the older file {sidecar}. If that is "
+            "wrong, delete it or pass --crs.",
+        )
     share = grid.filled / (grid.columns * grid.rows)
     messages.report(
         {

@@ -18,6 +18,7 @@ Lines: TypeAlias = dict[str, str | list[str]]
 _WORST_ROWS = 3
 _FEW_ROWS = 20  # among fewer, one often lies far from the rest by chance
 _TERMS_LISTED = 6
+_RANGES_LISTED = 4
 _MEDIAN_TO_SIGMA = 1.4826  # for the sizes of Gaussian residuals
 _BLUNDER = 8.0  # in such standard deviations; Gaussian noise stays under 6 in a billion rows
 _NEGLIGIBLE = 1e-3  # of the target's range
@@ -48,7 +49,7 @@ def describe(data: Training, model: Any, arguments: Namespace) -> Lines:
         f"the data {y.min():z.6g} to {y.max():z.6g}, "
         f"the fit {np.nanmin(extremes):z.6g} to {np.nanmax(extremes):z.6g}"
     )
-    lines["worst rows"] = _worst_rows(model, data.rows[used], y, fitted)
+    lines["worst rows"] = _worst_rows(model, data.rows[used], data.X[used], y, fitted)
     if isinstance(predictor.function, CPWL):
         lines["affine pieces"] = f"{len(predictor.function.pieces().volumes):,}"
     return lines
@@ -67,9 +68,25 @@ def _data(data: Training, model: Any, n_used: int) -> Lines:
         "missing values": ", ".join(f"{n:,} in {name}" for name, n in data.gaps.items()),
         "target": data.origin.target,
         "features": ", ".join(name + f" ({kind})" * (kind != "number") for name, kind in kinds),
+        "their ranges": _ranges(data),
         "redundant": ", ".join(redundant) + " (constant or collinear)" * bool(redundant),
         "unused columns": ", ".join(data.unused),
     }
+
+
+def _ranges(data: Training) -> str:
+    """They show a wrong unit or a stray row. A wide table's would fill the screen."""
+    names = [name for name in data.features if data.X[name].dtype.kind in "fM"]
+    spans = []
+    for name in names if len(names) <= _RANGES_LISTED else []:
+        if len(known := data.X[name][~np.isnan(data.X[name])]):
+            spans.append(f"{name} {_shown(known.min())} to {_shown(known.max())}")
+    return ", ".join(spans)
+
+
+def _shown(value: Any) -> str:
+    is_date = isinstance(value, np.datetime64)
+    return str(np.datetime_as_string(value, "auto")) if is_date else f"{value:z.8g}"
 
 
 def _model(data: Training, model: Any) -> Lines:
@@ -150,18 +167,31 @@ def _at_vertices(predictor: Predictor) -> Floats:
     return predictor.at(np.array(found)) if found else np.empty(0)
 
 
-def _worst_rows(model: Any, rows: np.ndarray, y: Floats, fitted: Floats) -> list[str]:
+def _worst_rows(
+    model: Any, rows: np.ndarray, X: np.ndarray, y: Floats, fitted: Floats
+) -> list[str]:
     misses = np.nan_to_num(np.abs(y - fitted))
     worst = np.argsort(-misses)[:_WORST_ROWS]
     worst = worst[misses[worst] > _NEGLIGIBLE * np.ptp(y)] if np.ptp(y) else worst[:0]
     stands_out = len(worst) and misses.max() > _BLUNDER * _MEDIAN_TO_SIGMA * np.median(misses)
     lone = _lone_extremes(y)  # a supple fit follows them, and their residuals tell nothing
     shown = dict.fromkeys([*lone, *worst.tolist()])
-    lines = [f"row {rows[k]} has {y[k]:z.6g}, where the fit is {fitted[k]:z.6g}" for k in shown]
+    lines = [
+        f"row {rows[k]} has {y[k]:z.6g}, where the fit is {fitted[k]:z.6g}{_place(X[k])}"
+        for k in shown
+    ]
     del lines[_WORST_ROWS:]
     if (stands_out or lone) and as_loss(model.loss).is_least_squares:
         lines.append("At least the first stands out. If it is a blunder, try --loss absolute.")
     return lines
+
+
+def _place(row: np.void) -> str:
+    """Where a row lies on a curve or a map, for files such as rasters that have no lines."""
+    values = [row[k] for k in range(len(row))]
+    if len(values) > 2 or not all(isinstance(value, float | np.datetime64) for value in values):
+        return ""
+    return f", at ({', '.join(map(_shown, values))})"
 
 
 def _lone_extremes(y: Floats) -> list[int]:

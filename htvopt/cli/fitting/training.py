@@ -10,7 +10,7 @@ from htvopt.cli import features, inputs, messages
 from htvopt.cli.fitting import blunders
 from htvopt.io.tables import Chunk, Table
 from htvopt.io.tables.table import Meaning
-from htvopt.io.tables.totals import has_total_label, summed_columns
+from htvopt.io.tables.totals import averaged_columns, has_total_label, summed_columns
 from htvopt.storage import Origin
 
 _FEW_ROWS = 5  # among so few, the last is often the sum of the others by chance
@@ -54,6 +54,12 @@ def read_training(
     columns, width = [*chosen, target, *weight], len(chosen)
     meanings: list[Meaning] = ["number"] * len(columns)
     meanings[:width] = map(table.meaning, chosen)
+    if meanings.count("duration") > 1:
+        messages.say(
+            "note",
+            "cells such as 12:30:15 are read as durations. If they are degrees, minutes and "
+            "seconds, convert them to decimal degrees.",
+        )
     if not additive:
         _refuse_categories(table, chosen, meanings, arguments)
     elif arguments.loss == "logistic" or (arguments.loss is None and _is_text(table, target)):
@@ -171,12 +177,14 @@ def _check_signs(table: Table, chunk: Chunk, columns: list[int], roles: dict[int
 
 
 def _ends_in_totals(values: Floats, last: Chunk, label: str) -> bool:
-    summed, place = summed_columns(values), f"{label}, row {last.rows[-1]}"
-    if len(values) > 2 and summed.any() and has_total_label(str(c[-1]) for c in last.cells):
-        messages.say("note", f"{place} holds the totals of the rows above, and is left out.")
-        return True
-    if len(values) > _FEW_ROWS and summed.all():
-        messages.say(
-            "warning", f"{place} is the sum of the rows above; delete it if it is a total."
-        )
+    place = f"{label}, row {last.rows[-1]}"
+    for what, find in (("sum", summed_columns), ("mean", averaged_columns)):
+        found = find(values) if len(values) > 2 else np.array([False])
+        if found.any() and has_total_label(str(cells[-1]) for cells in last.cells):
+            messages.say("note", f"{place} holds the {what} of the rows above, and is left out.")
+            return True
+        if len(values) > _FEW_ROWS and found.all():
+            messages.say(
+                "warning", f"{place} is the {what} of the rows above; delete it if it is no datum."
+            )
     return False

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from htvopt.io.tables.formats.delimited import DelimitedFile
+from htvopt.io.tables.formats.netcdf import NETCDF_SIGNATURES, NetCDF
 from htvopt.io.tables.formats.parquet import PARQUET_SIGNATURE, Parquet
 from htvopt.io.tables.formats.raster import Raster, raster_driver
 from htvopt.io.tables.formats.unpacking import Content, unpack
@@ -39,15 +40,20 @@ def _source(content: Content, options: TableOptions, notes: list[str]) -> Source
     if options.sheet is not None:
         raise TableError(f"{content.label} is no workbook and has no sheets; leave out --sheet.")
     driver = raster_driver(head)
-    if driver is None and not head.startswith(PARQUET_SIGNATURE):
+    if driver is None and not head.startswith((PARQUET_SIGNATURE, *NETCDF_SIGNATURES)):
         _refuse_markup(content)
         return Rows(DelimitedFile(content, options, notes), options, notes)
     if options.skip_rows or options.header_row is not None:
+        kind = "Parquet file" if head.startswith(PARQUET_SIGNATURE) else "raster"
         raise TableError(
-            f"{content.label} is a {'raster' if driver else 'Parquet file'}, which describes its "
-            "own layout; leave out --skip-rows and --header-row."
+            f"{content.label} is a {kind}, which describes its own layout; leave out --skip-rows "
+            "and --header-row."
         )
-    return Raster(content, driver, options, notes) if driver else Parquet(content)
+    if driver is not None:
+        return Raster(content, driver, options, notes)
+    return (
+        NetCDF(content, options, notes) if head.startswith(NETCDF_SIGNATURES) else Parquet(content)
+    )
 
 
 def _refuse_markup(content: Content) -> None:

@@ -1,5 +1,6 @@
 """An open table: its columns, and their values in chunks."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -31,6 +32,7 @@ Meaning: TypeAlias = Literal["number", "date", "duration", "category"]
 
 _CELLS_PER_CHUNK = 60_000
 _LONGEST_QUOTE = 40
+_ANGLE = re.compile(r"[-+NSEW]? ?\d[\d.,]*(?:[:°]\d*[^a-zA-Z]*[NSEW]?| ?[NSEW])")
 
 
 @dataclass(frozen=True)
@@ -267,6 +269,8 @@ class Table:
             )
         if cell.startswith("="):
             return "is a formula with no stored result. Open and save the file in a spreadsheet"
+        if _ANGLE.fullmatch(cell.strip()):
+            return "is a time or an angle, but a number is needed here, such as decimal degrees"
         if kind_of(cell) is not Kind.TEXT:
             return "is a date or a time, but a number is needed here"
         return "is not a number. Mend the cell, or pass it to --missing if it marks a missing value"

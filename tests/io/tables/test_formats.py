@@ -156,3 +156,39 @@ def test_a_zip_may_hold_a_projection_beside_its_file(read):
         archive.writestr("a.prj", "GEOGCS[]")
         archive.writestr("a.txt", TEXT)
     assert_array_equal(read(buffer.getvalue()).values([0, 1]), [[1, 2], [3, 4]])
+
+
+def netcdf(path, form, axes, **variables):
+    with pytest.importorskip("netCDF4").Dataset(path, "w", format=form) as file:
+        for name, values in axes.items():
+            file.createDimension(name, len(values))
+            file.createVariable(name, "f8", [name])[:] = values
+        if "time" in axes:
+            file["time"].units = "hours since 2024-01-01"
+        for name, values in variables.items():
+            variable = file.createVariable(name, "i2", list(axes), fill_value=-1)
+            variable.scale_factor = 0.5
+            variable[:] = np.ma.masked_equal(values, 0)
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_netcdf_keeps_its_uneven_coordinates_and_all_variables(read, tmp_path, form, order):
+    axes = dict([("lat", [20, 20.1]), ("lon", [245, 246, 248.5])][::order])
+    a, b = (
+        np.transpose(v, [0, 1][::order]) for v in ([[1, 2.5, 0], [0, 0, 4]], [[7, 0, 0], [0] * 3])
+    )
+    content = netcdf(tmp_path / "f", form, axes, a=a, b=b)
+    table = read(content)
+    assert table.names == ("lon", "lat", "a", "b")
+    rows = [[245, 20, 1, 7], [246, 20, 2.5, np.nan], [248.5, 20.1, 4, np.nan]]
+    assert_array_equal(table.values(range(4)), rows)
+    with pytest.raises(TableError, match="cannot be read as NetCDF"):
+        read(content[:-8])
+
+
+def test_netcdf_times_are_dates(read, tmp_path):
+    table = read(netcdf(tmp_path / "f", "NETCDF4", {"time": [0, 36.5]}, level=[1, 2]))
+    dates = table.values([0], [table.meaning(0)]).astype("M8[us]")
+    assert_array_equal(dates.ravel(), np.array(["2024-01-01", "2024-01-02T12:30"], "M8[us]"))

@@ -295,3 +295,22 @@ def test_column_lookup(read):
 
 def test_short_names_in_capitals_need_no_note(read):
     assert read("AT,IN,BY\n1,2,3\n4,5,6\n").notes == []
+
+
+@pytest.mark.parametrize("mark", ["", "#", "# "])
+def test_a_header_that_returns_in_another_order_is_refused(read, mark):
+    with pytest.raises(TableError, match="row 3 repeats the header in another order"):
+        read(f"{mark}lon lat z\n1.5 2 3\n{mark}lat lon z\n2 1.5 3\n2.5 1 4\n")
+
+
+@pytest.mark.parametrize("angle", ["114:59:28W", "-114:59:28", "114°59'28\"W", "12.5N"])
+def test_an_angle_is_refused_with_the_remedy(read, angle):
+    with pytest.raises(TableError, match="decimal degrees"):
+        read(f"lon\tz\n{angle}\t1\n{angle}\t2\n").values([0])
+
+
+def test_an_unknown_marker_in_the_first_row_is_named(read):
+    text = "1947 1 ---\n1947 2 5.5\n1947 3 6.5\n"
+    with pytest.raises(TableError, match="If '---' marks a missing value, pass it to --missing"):
+        read(text)
+    assert read(text, missing=["---"]).n_rows == 3

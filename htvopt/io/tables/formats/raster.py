@@ -18,10 +18,10 @@ _DRIVERS = {
     rb"II[*+]\0|MM\0[*+]": "GTiff",
     rb"DSBB(?s:.{0,52})\0": "GSBG",
     rb"DSRB\x04\0": "GS7BG",
-    rb"CDF[\x01\x02]|\x89HDF": "netCDF",
 }
 # Without these, GDAL rounds to single precision.
 _OPEN_OPTIONS = {driver: {"DATATYPE": "Float64"} for driver in ("AAIGrid", "GRASSASCIIGrid")}
+_TEMPORARY_NAME = r"\S*[-0-9a-f]{36}\S* "
 _SURFER_BLANK = 1.7e38  # Surfer takes every value from here up for a blank
 
 
@@ -46,10 +46,7 @@ class Raster(Source):
             self._content, n_values = plain_copy(content, driver)
         with self._open() as grid:
             if not grid.count or any("complex" in dtype for dtype in grid.dtypes):
-                raise TableError(
-                    f"{self.label} does not hold one grid of real numbers. "
-                    "Save the variable that you want as a GeoTIFF."
-                )
+                raise TableError(f"{self.label} does not hold a grid of real numbers.")
             cell_bytes = sum(np.dtype(dtype).itemsize for dtype in grid.dtypes)
             check_size(grid.width * grid.height * cell_bytes, options.max_bytes, self.label)
             if n_values not in (None, grid.width * grid.height):
@@ -103,5 +100,5 @@ class Raster(Source):
                     )
                 yield grid
         except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
-            reason = re.sub(r"\S*/vsimem/\S+ ", "", str(error.__cause__ or error)).rstrip(".")
+            reason = re.sub(_TEMPORARY_NAME, "", str(error.__cause__ or error)).rstrip(".")
             raise TableError(f"{self.label} is a damaged raster ({reason}).") from None

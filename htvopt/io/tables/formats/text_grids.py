@@ -19,6 +19,7 @@ _DRIVERS = {
 _KEYWORD_LINE = re.compile(rf"(?:{_ESRI_KEY})\s|[a-z]+:|DSAA", re.IGNORECASE)
 _NUMBERS = re.compile(r"(?:(?:[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan)(?:\s+|$))*+", re.I)
 _BLANK = re.compile(r"(?<!\S)(?:\*|null|-nan)(?!\S)", re.IGNORECASE)
+_SURFER_BLANK = "1.70141e38"
 _SURFER_HEADER = 8  # numbers: the size, and the ranges of x, y and the values
 
 
@@ -39,6 +40,8 @@ def plain_copy(content: Content, driver: str) -> tuple[Content, int]:
                 if not _NUMBERS.fullmatch(line):
                     line = _BLANK.sub("nan", line)
                     _check_numbers(line, f"{content.label}, row {row}")
+                if driver == "GSAG":  # where GDAL writes NAN, but cannot read it
+                    line = line.lower().replace("nan", _SURFER_BLANK)
                 count += len(line.split())
             file.write(f"{line}\n".lstrip().encode("ascii", "replace"))
     return copy, count - _SURFER_HEADER * (driver == "GSAG")

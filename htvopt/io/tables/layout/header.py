@@ -119,7 +119,7 @@ class Layout:
             row -= 1
         names = candidates[row]
         if body.values(names) >= body.words(names):
-            raise self._unsure(row, "this could be a header, or data with a cell that is no number")
+            raise self._header_or_data(row, names, "header")
         below = candidates.get(row + 1, [])
         if body.is_all_words(below) and not vocabulary.are_units(below):
             if likeness(row + 1) <= likeness(row):
@@ -162,7 +162,7 @@ class Layout:
         """Refuse a row of another width than the data that could be names, or data."""
         body, count = self.body, extent(cells)
         if body.values(cells) >= body.words(cells) and is_number(cells[0]):
-            raise self._unsure(row, "this could be a title, or data with a cell that is no number")
+            raise self._header_or_data(row, cells, "title")
         has_decimal_commas = (
             self._delimiter == "," and body.whole and count < body.width <= 2 * count
         )
@@ -238,6 +238,15 @@ class Layout:
     def _quote(self, cells: list[str]) -> str:
         text = (self._delimiter or ",").join(cells[: extent(cells)])
         return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+
+    def _header_or_data(self, row: int, cells: list[str], what: str) -> TableError:
+        words = (cells[k] for k in self.body.valued if k < len(cells) and not is_number(cells[k]))
+        word = next(words, "").strip()[:_LONGEST_QUOTE]
+        return self._unsure(
+            row,
+            f"this could be a {what}, or data with a cell that is no number. If {word!r} marks a "
+            "missing value, pass it to --missing",
+        )
 
     def _unsure(self, row: int, reason: str) -> TableError:
         return TableError(

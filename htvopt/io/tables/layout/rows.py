@@ -7,7 +7,14 @@ from htvopt.io.tables.cells.missing import Markers
 from htvopt.io.tables.cells.numbers import Kind, is_number, is_value, kind_of
 from htvopt.io.tables.formats.delimited import DelimitedFile
 from htvopt.io.tables.formats.workbook import Sheet
-from htvopt.io.tables.layout.body import SAMPLE_ROWS, Row, extent, is_comment, starts_survey_line
+from htvopt.io.tables.layout.body import (
+    COMMENT_MARK,
+    SAMPLE_ROWS,
+    Row,
+    extent,
+    is_comment,
+    starts_survey_line,
+)
 from htvopt.io.tables.layout.header import Layout
 from htvopt.io.tables.options import TableError, TableOptions
 from htvopt.io.tables.source import Batch, Cells, Source, Spelling
@@ -74,6 +81,8 @@ class Rows(Source):
             number, cells = row
             if number < first_row:
                 continue
+            if header and (cells[0] in header or cells[0][:1] in _COMMENT_STARTS):
+                self._refuse_other_order(row, header)
             if len(cells) != width:
                 if (mended := self._mended(row)) is not None:
                     yield number, mended
@@ -81,6 +90,17 @@ class Rows(Source):
                 self._note(number, "repeats the header, and is skipped")
             elif cells[0][:1] not in _COMMENT_STARTS or not self._is_comment_as_wide(cells):
                 yield row
+
+    def _refuse_other_order(self, row: Row, header: list[str]) -> None:
+        """Files that were joined end to end may not agree on the order of their columns."""
+        number, (first, *rest) = row
+        names = list(filter(None, map(str.strip, [COMMENT_MARK.sub("", first, 1), *rest])))
+        expected = list(filter(None, header))
+        if self._valued and names != expected and sorted(names) == sorted(expected):
+            raise TableError(
+                f"{self.label}, row {number} repeats the header in another order, so the columns "
+                "below it differ from those above. Put all the rows in one order."
+            )
 
     def _is_comment_as_wide(self, cells: list[str]) -> bool:
         """Whether a row as wide as the data is a comment. A label may start with any mark."""
