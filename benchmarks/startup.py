@@ -14,17 +14,17 @@ from pathlib import Path
 import numpy as np
 
 import htvopt as ho
-from benchmarks.measure import race
 
 _ROWS = 52
 _FIT = "fit ../survey.csv --target z -o model.npz"
 _PREDICT = "predict model.npz ../survey.csv"
 
 
-def run(checkout: Path, folder: Path, command: str, *, first: bool = False) -> None:
-    """Run a command. On a first run, numba finds nothing compiled."""
+def run(checkout: Path, folder: Path, command: str, *, first: bool = False) -> list[float]:
+    """The seconds of a command, by the clock and of CPU. On a first run, numba finds nothing compiled."""
     cache = tempfile.mkdtemp(dir=folder) if first else folder / "compiled"
     bytecode = {"PYTHONPYCACHEPREFIX": str(folder.parent), "PYTHONDONTWRITEBYTECODE": ""}
+    before = os.times()
     subprocess.run(
         [sys.executable, "-m", "htvopt", *command.split(), "--quiet"],
         cwd=folder,
@@ -32,6 +32,8 @@ def run(checkout: Path, folder: Path, command: str, *, first: bool = False) -> N
         stdout=subprocess.DEVNULL,
         check=True,
     )
+    *_, user, system, elapsed = np.subtract(os.times(), before)
+    return [elapsed, user + system]
 
 
 def main() -> None:
@@ -53,9 +55,11 @@ def main() -> None:
             runs[name](_FIT)  # which writes the bytecode, as pip would have, and compiles
         for label, command in (("first fit", _FIT), ("later fit", _FIT), ("predict", _PREDICT)):
             first = label == "first fit"
-            tasks = {name: partial(each, command, first=first) for name, each in runs.items()}
-            ours, theirs = race(tasks, options.rounds).values()
-            print(f"{label}: {ours:.2f} s, {ours / theirs:.2f} of the baseline's {theirs:.2f} s")
+            times = [
+                [r(command, first=first) for r in runs.values()] for _ in range(options.rounds)
+            ]
+            for kind, (ours, theirs) in zip(("clock", "CPU"), np.min(times, axis=0).T, strict=True):
+                print(f"{label}, {kind}: {ours:.2f} s, {ours / theirs:.2f} of {theirs:.2f} s")
 
 
 if __name__ == "__main__":

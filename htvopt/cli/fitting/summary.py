@@ -188,7 +188,7 @@ def _worst_rows(
 
 def _place(row: np.void) -> str:
     """Where a row lies on a curve or a map, for files such as rasters that have no lines."""
-    values = [row[k] for k in range(len(row))]
+    values = [row[name] for name in row.dtype.names or ()]
     if len(values) > 2 or not all(isinstance(value, float | np.datetime64) for value in values):
         return ""
     return f", at ({', '.join(map(_shown, values))})"

@@ -74,7 +74,7 @@ class NetCDF(Source):
 
     def _values(self, variable: Any, part: slice) -> np.ndarray:
         """Scaled numbers with NaN for no-data, or the dates of the usual calendar."""
-        stored = np.ma.asarray(variable[part])
+        stored: Any = np.ma.asarray(variable[part])
         values = stored.astype(np.promote_types(stored.dtype, np.float32)).filled(np.nan)
         units, calendar = str(getattr(variable, "units", "")), getattr(variable, "calendar", "")
         if not re.match(r"(day|hour|minute|\w*second)s? since ", units) or not re.fullmatch(
