@@ -55,3 +55,40 @@ def test_rows_that_a_constraint_flattens_are_not_creases(lam):
     y = np.abs(mesh.points[:, 0] - 0.5) + 0.1 * np.random.default_rng(0).normal(size=41)
     problem = ho.Problem(y, ho.operators.htv(mesh), lam, constraints=[ho.constraints.convex(mesh)])
     assert np.array_equal(problem.solve().active, problem.L @ problem.solve(tol=1e-12).c > 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_pieces_and_creases_are_those_of_a_far_tighter_solve(seed):
+    rng = np.random.default_rng(seed)
+    mesh = ho.Mesh(rng.random((2000, 1) if seed % 2 else (300, 2)))
+    y = seed // 4 * np.abs(mesh.points[:, 0] - 0.3) + 0.03 * rng.normal(size=len(mesh.points))
+    problem = ho.Problem(y, ho.operators.htv(mesh))
+    share = [1.01, 1.01, 0.5, 0.5][seed % 4]
+    problem = problem.replace(lam=share * problem.lam_max())
+    loose, tight = problem.solve(), problem.solve(tol=1e-10)
+    counts = [len(ho.CPWL(mesh, each.c).pieces().volumes) for each in (loose, tight)]
+    assert counts[0] == counts[1]
+    assert (counts[0] == 1) == (share > 1)
+    assert np.array_equal(loose.active, tight.active)
+
+
+@pytest.mark.parametrize(
+    ("solver", "lam"), [("auto", 0), ("auto", 1e-5), ("auto", 0.5), ("clarabel", 0.5)]
+)
+def test_a_lasso_in_mixed_units_is_active_where_its_closed_form_is(solver, lam):
+    rng = np.random.default_rng(0)
+    columns, units = np.linalg.qr(rng.normal(size=(40, 10)))[0], np.geomspace(1e-2, 1e5, 10)
+    y = rng.normal(size=40)
+    active = ho.Problem(y, np.eye(10), lam, H=columns * units).solve(solver).active
+    assert np.array_equal(active, np.abs(columns.T @ y) * units > lam)
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_a_budget_has_the_creases_of_the_penalty_that_spends_it(denoising, dim):
+    problem = denoising(80, 0.02, dim=dim)[0]
+    penalised = problem.solve(tol=1e-10)
+    bends = np.abs(problem.L @ penalised.c)
+    budget = ho.constraints.budget(problem.L, bends.sum())
+    active = problem.replace(lam=0, constraints=[budget]).solve().active
+    assert not active[~penalised.active].any()
+    assert active[bends > 1e-3].all()
