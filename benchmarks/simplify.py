@@ -1,7 +1,8 @@
 """`CPWL.simplify` beside Delatin, at equal largest error: python -m benchmarks.simplify DATA.
 
 Delatin runs first, and its largest error at the grid's nodes is our tolerance. That favours
-Delatin, which does not look between the nodes.
+Delatin, which does not look between the nodes, so we also run at its largest error at the nodes and
+the cells' centres. That is still less than its largest error anywhere.
 """
 
 import argparse
@@ -36,10 +37,13 @@ def compare(name: str, heights: Floats, share: float) -> list[str]:
     peer, peer_seconds = timed(partial(Delatin, heights, max_error=share * np.ptp(heights)))
     column, upward, values = peer.vertices.T
     tiling = ho.Mesh(np.column_stack([last[0] - upward, column]), peer.triangles, check=False)
-    error = np.abs(ho.CPWL(tiling, values)(f.mesh.points) - f.values).max()
+    theirs, centres = ho.CPWL(tiling, values), np.indices(last).reshape(2, -1).T + 0.5
+    error = np.abs(theirs(f.mesh.points) - f.values).max()
     g, seconds = timed(partial(f.simplify, error))
     assert np.abs(g(f.mesh.points) - f.values).max() <= error
-    counts = [f"{len(g.values):,}", f"{len(values):,}", f"{len(g.values) / len(values):.2f}"]
+    between = np.abs(theirs(centres) - f(centres)).max()
+    h = f.simplify(between) if between > error else g
+    counts = [f"{len(each):,}" for each in (values, g.values, h.values)]
     times = [f"{seconds:.2f}", f"{peer_seconds:.3f}"]
     return [f"{name}, {heights.size:,}", f"{share:.1%}", *counts, *times]
 
@@ -49,7 +53,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder with matterhorn_grid.csv")
     folder = parser.parse_args().data
     compare("compiling", np.sin(np.arange(25.0)).reshape(5, 5), 0.3)
-    header = ["grid, nodes", "error / range", "vertices", "Delatin's", "ratio", "s", "Delatin's s"]
+    header = ["grid, nodes", "error / range", "Delatin", "ours", "with centres", "s", "its s"]
     rows = (compare(*terrain, share) for terrain in terrains(folder) for share in SHARES)
     print_table(header, rows)
 
