@@ -13,6 +13,7 @@ from htvopt.geometry import Mesh
 from htvopt.losses import Loss
 from htvopt.losses.names import named_loss
 
+_MOSTLY_OUTSIDE = 0.7  # of the rows; noise alone puts up to half of them past a bound
 _RANGE_OF_MEANS = {"identity": (-math.inf, math.inf), "log": (0, math.inf), "logit": (0, 1)}
 
 
@@ -74,6 +75,7 @@ def as_bounds(bounds: Any, link: str) -> tuple[float, float] | None:
 
 
 def check_bounds_meet(bounds: tuple[float, float] | None, y: Floats) -> None:
-    if bounds is not None and (y.min() > bounds[1] or y.max() < bounds[0]):
-        span = f" runs from {y.min():g} to {y.max():g}, wholly outside the "
+    outside = 0.0 if bounds is None else np.mean(y != y.clip(*bounds))
+    if outside > _MOSTLY_OUTSIDE:
+        span = f" runs from {y.min():g} to {y.max():g}, with {outside:.0%} of the rows outside the "
         warn(Message(Setting("y"), span, Setting("bounds"), ". Are they in the same units?"))

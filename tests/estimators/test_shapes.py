@@ -133,7 +133,7 @@ def test_advice_fits_what_is_set_already():
     X, y = [[0, 0], [1, 0], [0, 1], [1, 1]], [0, 1, 0, 1]
     with pytest.warns(UserWarning, match="set bounds, or more than tension=1e-05"):
         ho.HTVRegressor(domain=shapely.box(0, 0, 3, 1), tension=1e-5).fit(X, y)
-    with pytest.warns(UserWarning, match="from 0 to 1, wholly outside the bounds"):
+    with pytest.warns(UserWarning, match="from 0 to 1, with 100% of the rows outside"):
         ho.HTVRegressor(bounds=(100, 200)).fit(X, y)
 
 
