@@ -21,7 +21,7 @@ _PREDICT = "predict model.npz ../survey.csv"
 
 
 def run(checkout: Path, folder: Path, command: str, *, first: bool = False) -> list[float]:
-    """The seconds of a command, by the clock and of CPU. On a first run, numba finds nothing compiled."""
+    """A command's seconds by the clock and of CPU. A first run finds nothing compiled."""
     cache = tempfile.mkdtemp(dir=folder) if first else folder / "compiled"
     bytecode = {"PYTHONPYCACHEPREFIX": str(folder.parent), "PYTHONDONTWRITEBYTECODE": ""}
     before = os.times()
