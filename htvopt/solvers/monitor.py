@@ -134,13 +134,13 @@ class Monitor:
 
     def settle(self) -> None:
         """Prove the best point's gap, whatever it comes to."""
-        if self.best is not None and not self.best.proven:
-            self.best = self._certifier.prove(self.best, self.tol)
-            if self._certifier.model.is_known:
-                self._records[self._best_record] = (
-                    *self._records[self._best_record][:4],
-                    self.best.gap,
-                )
+        best = self.best
+        if best is None or self.converged:
+            return
+        best = best if best.proven else self._certifier.prove(best, self.tol)
+        self.best = best._replace(gap=min(best.gap, best.exact_gap))
+        if self._certifier.model.is_known:
+            self._records[self._best_record] = *self._records[self._best_record][:4], self.best.gap
 
     def shortfall(self) -> Message:
         """What was reached, why the solve stopped, and what to try."""

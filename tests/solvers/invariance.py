@@ -132,7 +132,7 @@ def state(seed):
     ours, theirs = {
         "free": ([], []),
         "bounds": ([constraints.bounds(low, high)], [c >= -0.25, c <= 0.75]),
-        "far": ([constraints.bounds(unit * (shift - 2**20))], []),
+        "far": ([constraints.bounds(unit * (shift - 2**20))], [c / 2**20 >= -1]),
         "monotone": ([constraints.monotone(other, 0)], [G[::dim] @ c >= 0]),
         "convex": ([constraints.convex(other)], [L @ c >= 0]),
         "equal": ([constraints.equal(first[:, order], [low, high])], [first @ c == [-0.25, 0.75]]),
@@ -198,7 +198,11 @@ def verdict(seed):
     if not solution.converged:
         return "unconverged", (case, solution)
     optimum = plain.value
-    if plain.status != cp.OPTIMAL:
+    # Steep rows can leave the reference short of the optimum, which its own two values then show.
+    if (
+        plain.status != cp.OPTIMAL
+        or abs(plain.solution.opt_val - optimum) > TOL * abs(optimum) + 1e-8
+    ):
         return "no reference", case
     allowed = 1.1 * TOL * max(abs(optimum), 1e-2 * len(problem.y) * (case.loss == "poisson")) + 1e-8
     x.value = back(solution.c)

@@ -133,3 +133,16 @@ def test_a_constraint_may_set_a_huge_level_for_observed_slopes(solver):
         for level in (0, 1e9)
     )
     assert far.objective == pytest.approx(near.objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("solver", ["auto", "interior_point", "clarabel"])
+@pytest.mark.parametrize("noise", [1e-14, 1e-12, 1e-11, 1e-10])
+@pytest.mark.parametrize("sampled", [False, True])
+def test_a_plane_that_is_exact_up_to_its_own_rounding_converges(denoising, solver, noise, sampled):
+    problem, X = denoising()
+    if sampled:
+        mesh = ho.Mesh.regular([0, 0], [1, 1], 3)
+        problem = problem.replace(L=ho.operators.htv(mesh), H=ho.operators.sample(mesh, X))
+    plane = problem.replace(y=X @ [1, 2] + noise * problem.y)
+    c = plane.solve(solver).c
+    assert (plane.H @ c if sampled else c) == pytest.approx(plane.y, abs=1e-9)

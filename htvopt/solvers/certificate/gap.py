@@ -26,6 +26,7 @@ _CANCELLED = 1e-2
 # Times the data's range: a few runaway values do not loosen the constraints on others.
 _WIDEST = 100
 _UNKNOWN_SHARE = 1e-4  # of a typical objective; CVXPY's solvers resolve no less to six digits
+_NEAR_BLUR = 10  # a gap within this factor of what rounding causes is as small as it can get
 _SLIGHT = 1e-2  # of the gap, or of tol: a charge for r that is not worth a linear solve
 _DOUBT = "H is so nearly singular that the minimiser may lie far away, and no bound was found"
 
@@ -60,6 +61,7 @@ class Certificate(NamedTuple):
     proven: bool = False
     blur: float = 0.0  # the part of the gap that is due to rounding, which no solver can remove
     cause: str = ""
+    exact_gap: float = np.inf  # the gap as an exact fit, where a better one is still being sought
 
     @property
     def error(self) -> float:
@@ -111,9 +113,7 @@ class Certifier:
             violation = max(term.violation(each, scale, resolution) for term, each in pairs)
         if not model.is_known:
             size = max(size, self._least_size)
-        gap = _ratio(excess, size)
-        if not self.zero.is_refuted(objective - excess):
-            gap = min(gap, self.zero.gap(c, lam, costs))
+        gap = min(_ratio(excess, size), self.zero.gap(c, lam, costs))
         if not np.isfinite(objective + violation):
             gap, violation = np.inf, 0.0
         facts = objective, size, reach, slackness, excess, gap, violation
@@ -145,9 +145,15 @@ class Certifier:
         excess = slackness + guess.reach * float(np.abs(residual).sum())
         blur, cause = self._blur(guess, duals)
         gap, cause = _ratio(excess, guess.size) + blur, cause if blur > tol / 2 else ""
-        if not (gap < trivial.gap or self.zero.is_refuted(guess.objective - excess)):
+        # An optimum above zero calls for the relative gap, as far as rounding can resolve that.
+        is_resolved = blur <= tol / 2 or gap > _NEAR_BLUR * blur
+        if not (
+            gap < trivial.gap or (is_resolved and self.zero.is_refuted(guess.objective - excess))
+        ):
             return trivial
-        return trivial._replace(duals=duals, excess=excess, gap=gap, blur=blur, cause=cause)
+        return trivial._replace(
+            duals=duals, excess=excess, gap=gap, blur=blur, cause=cause, exact_gap=trivial.gap
+        )
 
     def _blur(self, guess: Certificate, duals: tuple[Floats, ...]) -> tuple[float, str]:
         """By how much the last digits of the matrices and of c leave the optimum open."""
