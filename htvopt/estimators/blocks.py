@@ -1,5 +1,6 @@
 """Folds of whole regions, or in one dimension of whole stretches, and the data that need them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,7 +14,9 @@ _POOL = 10_000  # points among which the centres of the blocks are chosen
 _MOST_BLOCKS = 2_000
 _GAPS_WIDE = 4.0  # a gap is measured from its middle
 _PROBES = 1_000  # places at which a distance is sampled
-_GAP_QUANTILE = 0.7  # above a half, so that with only two clusters it still falls between them
+# Of the distances. The first is above a half, so that with only two clusters it still falls between
+# them. The second finds gaps that take up as little as a sixth of the room.
+_USUAL, _WIDEST = 0.7, 0.9
 _CLUSTERED = 3.0  # gap over spacing; it is about 1 for points that are scattered independently
 
 
@@ -26,15 +29,15 @@ class Layout(NamedTuple):
     """From a place halfway between two points to the nearest one: how far a map must."""
 
     @classmethod
-    def of(cls, points: Floats) -> Self:
-        """For standardised points, which may repeat."""
+    def of(cls, points: Floats, quantiles: Sequence[float] = (_USUAL, _WIDEST)) -> Self:
+        """For standardised points, which may repeat, at the first quantile that shows gaps."""
         points = points[distinct_rows(points)[0]]
         tree = KDTree(points, balanced_tree=False)
         ends = points[np.random.default_rng(0).integers(len(points), size=(2, _PROBES))]
-        spacings, gaps = tree.query(ends[0], k=[2])[0], tree.query(ends.mean(axis=0))[0]
-        return cls(
-            *(float(np.quantile(d, _GAP_QUANTILE, method="lower")) for d in (spacings, gaps))
-        )
+        distances = tree.query(ends[0], k=[2])[0][:, 0], tree.query(ends.mean(axis=0))[0]
+        found = np.quantile(distances, quantiles, axis=1, method="lower")
+        layouts = [cls(*each) for each in found.tolist()]
+        return next((layout for layout in layouts if layout.is_clustered), layouts[0])
 
     @property
     def is_clustered(self) -> bool:
@@ -49,7 +52,7 @@ def is_clustered(X: Floats) -> bool:
 def distinct_places(X: Floats) -> int:
     """How many places the rows cover, if those of a cluster that share a gap's width are one."""
     points = _standardised(X)
-    layout = Layout.of(points)
+    layout = Layout.of(points, [_USUAL])
     return len(
         distinct_rows(np.floor(points / (2 * layout.gap)) if layout.is_clustered else points)[0]
     )

@@ -1,7 +1,7 @@
 """HTV regression with lam, the mesh, the metric and the tension chosen by cross-validation."""
 
 from collections.abc import Mapping
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -127,6 +127,9 @@ class HTVRegressorCV(HTVEstimator):
     def _fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, groups: ArrayLike | None
     ) -> None:
+        if isinstance(self.tension, str):
+            advice = " must be a number. To have it chosen, leave it out and set "
+            raise ValueError(Message(Setting("tension"), advice, Setting("cv", "blocks"), "."))
         grid = None if _is(self.grid, "auto") else self.grid
         rows, settings = self._check(X, y, sample_weight, grid)
         shuffled = self.cv is None or isinstance(self.cv, Integral) or _is(self.cv, "gcv")
@@ -149,6 +152,10 @@ class HTVRegressorCV(HTVEstimator):
         self._finish(design, lam, metric, settings.loss)
 
     def _folds(self, rows: Sample, groups: ArrayLike | None, loss: Loss) -> list[Fold] | None:
+        if isinstance(self.cv, str) and self.cv not in ("blocks", "gcv"):
+            ways = Setting("cv", "blocks"), " or ", Setting("cv", "gcv")
+            unknown = " is not known; give a number of folds, a splitter, "
+            raise ValueError(Message(Setting("cv", self.cv), unknown, *ways, "."))
         if not _is(self.cv, "gcv") or groups is not None:
             return make_folds(self.cv, rows, groups)
         if not loss.is_least_squares:
@@ -187,6 +194,8 @@ class HTVRegressorCV(HTVEstimator):
     def _checked_lams(self) -> Floats | int | None:
         if self.lams is None or isinstance(self.lams, Integral):
             return None if self.lams is None else as_count(self.lams, "lams, as a count,", least=2)
+        if isinstance(self.lams, Real):
+            raise ValueError(f"lams must be several values or a count; for one, [{self.lams}].")
         values = [as_nonnegative(lam, "each of lams") for lam in as_vector(self.lams, "lams")]
         if not values:
             raise ValueError("lams is empty; pass at least one value, or None.")

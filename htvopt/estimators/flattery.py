@@ -12,6 +12,7 @@ from htvopt.losses import Absolute, EpsilonInsensitive, Quantile
 
 _LINEAR = (Absolute, EpsilonInsensitive, Quantile)
 _FLATTERING = 1.3  # the ratio of two errors from which it is worth a notice
+_VAST = 10  # a ratio beyond which one fold cannot tell how much
 _MUCH_FREEDOM = 0.3  # degrees of freedom for each row
 _LEAST_ROWS = 50  # with fewer, chance alone would often give that ratio
 
@@ -58,9 +59,10 @@ def _clusters(found: Outcome) -> Message | None:
     ratio = (between / beside) ** (1 / (1 if isinstance(shuffled.settings.loss, _LINEAR) else 2))
     if ratio < _FLATTERING:
         return None
+    times = f"{ratio:.1f}" if ratio < _VAST else f"over {_VAST}"
     return Message(
         "The data lie in clusters or along tracks, so the cross-validated error holds only close "
-        f"to them. With whole regions held out, it was {ratio:.1f} times as large. To tune the fit "
+        f"to them. With whole regions held out, it was {times} times as large. To tune the fit "
         "for the gaps, and to learn its error there, set ",
         Setting("cv", "blocks"),
         ".",

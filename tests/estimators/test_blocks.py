@@ -40,6 +40,7 @@ def test_only_clumps_and_tracks_count_as_clustered(clusters):
     lattice = np.indices((12, 12)).reshape(2, -1).T.repeat(3, axis=0) * 1.0
     assert is_clustered(clusters[0])
     assert is_clustered(tracks)
+    assert is_clustered(np.flatnonzero(np.arange(1500) // 75 % 4 != 2)[:, None] * 1.0)
     for X in (
         lattice,
         rng.random((500, 2)),

@@ -135,7 +135,9 @@ def test_a_dask_cluster_takes_the_folds(ridge):
         ({"metric": "best"}, "learned"),
         ({"grid": "fine"}, "grid"),
         ({"cv": []}, "folds"),
-        ({"cv": "regions"}, "blocks"),
+        ({"cv": "regions"}, "blocks.*gcv"),
+        ({"lams": 0.1}, r"for one, \[0.1\]"),
+        ({"tension": "auto"}, "blocks"),
         ({"cv": "gcv", "loss": "absolute"}, "squared loss"),
     ],
 )
