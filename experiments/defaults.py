@@ -11,12 +11,9 @@ from sklearn.datasets import load_diabetes, make_friedman1
 import htvopt as ho
 from experiments.protocol import Part, read, split
 from experiments.runner import arguments, print_table, remembered
-from htvopt.estimators.features import Sample
-from htvopt.estimators.metric_search import propose_metric
 
-CAPS = (None, 8.0, 2.0, 1.0, 0.5)
+CAPS = (None, 8.0, 2.0, 1.0)
 RULES = ("project", "nearest", "linear")
-SEARCHES = ((10, 0.002), (300, 0.002), (300, 0.02))  # widest ratio, least gain
 
 
 def data_sets(folder: Path) -> Iterator[tuple[str, Part, int]]:
@@ -47,11 +44,6 @@ def tuned(train: Part, validation: Part, **settings: Any) -> dict[str, float]:
     return {"mse": 2 * float(model.cv_scores_.min())}
 
 
-def searched(train: Part, validation: Part, widest: float, gain: float) -> dict[str, float]:
-    metric = propose_metric(Sample(*train, np.ones(len(train.y))), widest, gain)
-    return tuned(train, validation, metric=metric)
-
-
 def untuned(train: Part, validation: Part, **settings: Any) -> dict[str, float]:
     """The validation MSE when every choice is made on the training part."""
     model = ho.HTVRegressorCV(tol=1e-3, **settings).fit(*train)
@@ -62,10 +54,9 @@ Trial = Callable[[Part, Part], dict[str, float]]
 STUDIES: dict[str, dict[str, Trial]] = {
     "cap": {f"cap={cap}": partial(tuned, cap=cap) for cap in CAPS},
     "extrapolation": {rule: partial(tuned, extrapolate=rule) for rule in RULES},
-    "search": {"standard": tuned}
-    | {f"ratio {w}, gain {g}": partial(searched, widest=w, gain=g) for w, g in SEARCHES},
     "untuned": {
         "grid=None": partial(untuned, grid=None),
+        "metric=standard": partial(untuned, metric="standard"),
         "default": untuned,
         "metric=learned": partial(untuned, metric="learned"),
     },

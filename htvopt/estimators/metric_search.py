@@ -12,17 +12,17 @@ from htvopt._arrays import Floats
 from htvopt.estimators.features import Sample, distinct_rows, moments
 
 _STEPS = (4.0, 2.0, 1.4)
+# The largest ratio of two factors, and the share of the error that a move must save. A ratio of 10,
+# or 2% for a move, gave about 1% more validation error.
+_WIDEST, _GAIN = 300.0, 0.002
 _NEIGHBOURS = (4, 8, 16, 32)
 _MOST_POINTS = 100_000
 _MOST_QUERIES = 10_000
 
 
-def propose_metric(
-    sample: Sample, widest: float = 300.0, gain: float = 0.002, total_gain: float = 0.0
-) -> Floats:
+def propose_metric(sample: Sample, total_gain: float = 0.0) -> Floats:
     """Factors with geometric mean 1, by a coordinate search on the stand-in's error.
 
-    No two factors differ by more than `widest`, and each move saves the share `gain` of the error.
     All factors are 1 unless the moves together save the share `total_gain`.
     """
     judge = _StandIn(sample)
@@ -33,9 +33,9 @@ def propose_metric(
         improved = True
         while improved:
             moves = [factors * step ** (sign * axis) for axis in np.eye(dim) for sign in (1, -1)]
-            moves = [move for move in moves if move.max() <= widest * move.min()]
+            moves = [move for move in moves if move.max() <= _WIDEST * move.min()]
             errors = [judge(move) for move in moves]
-            improved = min(errors, default=error) < (1 - gain) * error
+            improved = min(errors, default=error) < (1 - _GAIN) * error
             if improved:
                 factors, error = moves[int(np.argmin(errors))], min(errors)
     if error > (1 - total_gain) * standard:

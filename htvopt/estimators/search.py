@@ -200,6 +200,9 @@ class Search:
         if self._is_dear:  # the first folds have bracketed lam, and the rest only refine it
             best.halve_steps()
         best.walk(len(best.fits), both_ways=not self._is_dear)
+        few_rows = not (self._is_smooth or self._is_dear)
+        if few_rows and best.grid is not None and best.leave_the_rough_plateau():
+            return best.bench.lams[best.place : best.place + 2]
         # The plane that a scan begins with is left out, unless the walk has come near it.
         tried = best.complete_lams()
         tried = tried[(tried < best.bench.lams[-1]) | (best.place >= len(best.bench.lams) - 2)]

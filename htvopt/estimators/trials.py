@@ -23,6 +23,7 @@ _SCANNED_FOLDS, _FIRST_SCANNED = (
     2,
     3,
 )  # the folds of a scan at most, and the lams that it begins with
+_LEVEL, _SAFETY = 0.1, 0.35  # standard errors: a rise that is none, and one that buys a safer fit
 _AS_GOOD = 1.0015  # a ratio of scores
 _CURVED = 0.1  # a saving over a plane which shows that the data hold more than noise
 _LEAST_HELD_OUT = 100  # rows, on fewer of which nothing is decided while folds remain
@@ -182,6 +183,26 @@ class Trial:
                 break
         below, _, above = np.pad(means, 1, constant_values=np.inf)[self.place - low :][:3]
         self.side = -1 if below < above else 1
+
+    def leave_the_rough_plateau(self) -> bool:
+        """If the curve levels off towards interpolation, move up as far as costs little.
+
+        A grid that is forced through close rows swings wildly between them. Folds often miss
+        those places, and the last fit, which has more rows, swings the more. Returns whether the
+        curve does level off.
+        """
+        lams, n_folds = self.bench.lams, self.n_folds
+
+        def score(lam: float) -> float:
+            return float(self.scores(np.array([lam]), n_folds).mean())
+
+        least, error = score(self.lam), self.bench.error(self.losses(n_folds), n_folds)
+        is_rough = self.place <= self.bench.scanned[0] + 1
+        if not (is_rough and score(self.complete_lams()[0]) <= least + _LEVEL * error):
+            return False
+        while self.place + 2 < len(lams) and score(lams[self.place + 1]) < least + _SAFETY * error:
+            self.place += 1
+        return True
 
     def halve_steps(self) -> None:
         """From now on, walk with a further lam between each two."""
