@@ -8,7 +8,7 @@ from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks import fitting, geometry, losses, predict, solving, workloads
+from benchmarks import geometry, losses, predict, solving, workloads
 from benchmarks.measure import Row
 from experiments.runner import print_table
 from htvopt.losses import Huber, Quantile, Squared
@@ -59,8 +59,6 @@ TABLES: dict[str, list[Case]] = {
         partial(solving.path, name=name, lowest=lowest)
         for name, lowest in (("matterhorn", 0.001), ("housing", 0.1))
     ],
-    "learned": [fitting.learned_metric],
-    "million": [partial(fitting.million_rows, grid=10_000)],
 }
 # The other tables report the peak memory, so each of their rows needs a process of its own.
 WITHOUT_MEMORY = {"evaluation", "projection", "overhead", "small", "losses", "hand_over", "path"}
