@@ -59,8 +59,10 @@ def serve(folder: Path) -> None:
     workloads.measured(lambda _: {}, folder)
     for name, task in tasks(folder):
         print(name, flush=True)
-        while input() == "run":
+        while (question := sys.stdin.readline()) == "run\n":
             print(timed(task)[1], flush=True)
+        if not question:
+            return
 
 
 def compare(folder: Path, checkouts: list[Path]) -> Iterator[list[str]]:
