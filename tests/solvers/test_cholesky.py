@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 
 import htvopt as ho
 from htvopt import ConvergenceWarning, SolverError, _memory
-from htvopt.solvers.linear import augmented_system, banded, ordering, schedule, threads
+from htvopt.solvers.linear import augmented_system, banded, ordering, schedule, supernodal, threads
 from htvopt.solvers.linear.banded import Banded
 from htvopt.solvers.linear.dense import Dense
 from htvopt.solvers.linear.graph import Graph
@@ -60,6 +60,7 @@ def assert_solves(system, A, seed=0):
 
 def test_solutions_agree_with_dense_algebra(back_end, monkeypatch):
     monkeypatch.setattr(schedule, "_LEAST_BRANCH", 1e3)
+    monkeypatch.setattr(supernodal, "_SHARED_SOLVE", 0)
     for seed in range(40):
         A = awkward_rows(seed)
         assert_solves(NormalEquations(A), A, seed)
@@ -90,6 +91,7 @@ def test_an_indefinite_matrix_is_noticed_and_the_next_one_works(back_end, bad):
 def test_threads_change_no_digit(monkeypatch, n, dim):
     monkeypatch.setattr(Banded, "if_narrow", lambda A: None)
     monkeypatch.setattr(schedule, "_LEAST_BRANCH", 1e3)
+    monkeypatch.setattr(supernodal, "_SHARED_SOLVE", 0)
     monkeypatch.setattr(schedule, "_LEAST_STRETCH", 5e3)
     wide = with_identity(sparse.random_array((600, n), density=0.2, rng=0))
     A = mesh_rows(n, dim) if dim else wide

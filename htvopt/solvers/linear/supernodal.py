@@ -25,7 +25,7 @@ from htvopt.solvers.linear.schedule import Schedule
 
 _BYTES_PER_ENTRY = 9  # of the factor, with its share of the indices
 _BYTES_PER_NONZERO = 100  # of A, for the copies and the vectors of an iteration
-_CACHED = 200_000  # entries of A that stay in the cache, in whatever order they are read
+_SHARED_SOLVE = 1_500_000  # entries of the factor, from which threads speed up a solve
 _LAST_STAGE = sys.maxsize
 
 
@@ -47,13 +47,10 @@ class Supernodal:
         columns = self._position.astype(A.indices.dtype)[A.indices]
         A = sparse.csr_array((A.data.copy(), columns, A.indptr.copy()), A.shape)
         A.sum_duplicates()  # which also sorts each row
-        self._row_order: Indices | slice = slice(None)
-        if (
-            A.nnz > _CACHED
-        ):  # assembly goes by columns, so rows that begin alike should lie together
-            m, firsts = A.shape[0], A.indices.take(A.indptr[:-1], mode="clip").astype(np.intp)
-            self._row_order = np.sort(firsts * m + np.arange(m)) % m  # a quicker stable argsort
-            A = A[self._row_order]
+        # Assembly goes by columns, so rows that begin alike should lie together in memory.
+        m, firsts = A.shape[0], np.append(A.indices, 0)[A.indptr[:-1]].astype(np.intp)
+        self._row_order = np.sort(firsts * m + np.arange(m)) % max(m, 1)  # a quicker stable argsort
+        A = A[self._row_order]
         self._matrix = Csr.of(A), blocks.Visits.of(A)
 
     def factor(self, D: Floats, shift: float) -> bool:
@@ -104,12 +101,12 @@ class Supernodal:
             x[columns] = own[columns]
             return own[shared]
 
-        if len(branches) == 1 and not len(trunk):
-            substitute(branches[0], forward=True)
+        if len(self._F) < _SHARED_SOLVE:
+            branches, trunk = [], np.arange(len(self._panels.widths))
         else:
             given = x[shared]
             x[shared] = sum(threads.each(forward, branches), given)
-            substitute(trunk, forward=True)
-            substitute(trunk)
+        substitute(trunk, forward=True)
+        substitute(trunk)
         threads.each(substitute, branches)
         return x[self._position]
