@@ -1,5 +1,6 @@
 """Timing and memory on a noisy machine."""
 
+import os
 import resource
 import sys
 import time
@@ -8,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 Row = dict[str, str | float]
+# On a busy machine, the processor time of one thread still gives fair ratios.
+_clock = time.process_time if os.environ.get("BENCH_CLOCK") == "cpu" else time.perf_counter
 
 
 def timed(task: Callable[[], Any]) -> tuple[Any, float]:
     """The task's result, and its seconds."""
-    began = time.perf_counter()
-    return task(), time.perf_counter() - began
+    began = _clock()
+    return task(), _clock() - began
 
 
 def race(

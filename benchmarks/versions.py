@@ -8,6 +8,7 @@ import argparse
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -17,7 +18,6 @@ import numpy as np
 
 import htvopt as ho
 from benchmarks import workloads
-from benchmarks.measure import timed
 from experiments.runner import print_table
 
 _ENOUGH = 1.5  # seconds that a task is repeated for, over both checkouts
@@ -56,11 +56,14 @@ def tasks(folder: Path) -> Iterator[tuple[str, Callable[[], object]]]:
 
 def serve(folder: Path) -> None:
     """Name each task, and time it for as long as the other end asks."""
+    clock = time.process_time if os.environ.get("BENCH_CLOCK") == "cpu" else time.perf_counter
     workloads.measured(lambda _: {}, folder)
     for name, task in tasks(folder):
         print(name, flush=True)
         while (question := sys.stdin.readline()) == "run\n":
-            print(timed(task)[1], flush=True)
+            began = clock()
+            task()
+            print(clock() - began, flush=True)
         if not question:
             return
 
