@@ -37,7 +37,7 @@ def compare(name: str, heights: Floats, share: float) -> list[str]:
     peer, peer_seconds = timed(partial(Delatin, heights, max_error=share * np.ptp(heights)))
     column, upward, values = peer.vertices.T
     tiling = ho.Mesh(np.column_stack([last[0] - upward, column]), peer.triangles, check=False)
-    theirs, centres = ho.CPWL(tiling, values), np.indices(last).reshape(2, -1).T + 0.5
+    theirs, centres = ho.CPWL(tiling, values), np.indices(last.tolist()).reshape(2, -1).T + 0.5
     error = np.abs(theirs(f.mesh.points) - f.values).max()
     g, seconds = timed(partial(f.simplify, error))
     assert np.abs(g(f.mesh.points) - f.values).max() <= error

@@ -147,7 +147,7 @@ def _netcdf(path: Path, raster: Raster, blocks: _Blocks, crs: Any) -> None:
         file.write(header())
         file.writelines(values.astype(netcdf.DOUBLE) for _, values in arrays)
         for _, values in blocks:
-            file.write(values.astype(netcdf.DOUBLE))
+            file.write(values.astype(netcdf.DOUBLE).tobytes())
             seen = np.append(z["actual_range"], values)
             z["actual_range"] = np.fmin.reduce(seen), np.fmax.reduce(seen)
         file.seek(0)

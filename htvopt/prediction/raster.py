@@ -158,7 +158,7 @@ def _around_data(predictor: Predictor, spacing: Floats | None) -> tuple[Floats, 
     elif hasattr(function, "mesh"):
         points = function.mesh.points
     else:
-        points = np.transpose(predictor.columns.ranges)
+        points = np.array(predictor.columns.ranges).T
     lower, upper = points.min(axis=0), points.max(axis=0)
     if spacing is None:
         return lower, upper
