@@ -140,7 +140,7 @@ def test_coarse_features_are_not_rounding_of_each_other():
 def test_rows_that_were_merged_are_all_inside(dim, apart):
     rng = np.random.default_rng(0)
     X = np.repeat(rng.normal(size=(8, dim)), 3, axis=0) + apart * rng.normal(size=(24, dim))
-    model = ho.HTVRegressor(extrapolate="nan").fit(X, X[:, 0])
+    model = ho.HTVRegressor(0, extrapolate="nan").fit(X, X[:, 0])
     assert_allclose(model.predict(X), X[:, 0], atol=1e-5)
     assert np.isnan(model.predict(X + 100)).all()
 
