@@ -62,7 +62,7 @@ class Term(Record):
 
     def __call__(self, points: Floats, extrapolate: str = "project") -> Floats:
         """The term at points that have a column for each of its own features."""
-        gaps = np.isnan(points).any(axis=1)
+        gaps = np.asarray(np.isnan(points).any(axis=1))
         where = index_points(self.knots, np.where(gaps[:, None], 0.0, points))
         result = CPWL(index_mesh(self.values.shape), self.values.ravel())(where)
         past = np.nan_to_num(

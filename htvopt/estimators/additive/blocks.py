@@ -106,7 +106,7 @@ def forward_map(maps: Sequence[Sparse], n_rows: int) -> Sparse:
     """The column of the intercept, and then the terms' maps."""
     # sparse.hstack would need twice the memory of the result.
     maps = [sparse.csr_array(np.ones((n_rows, 1))), *maps]
-    starts = np.sum([H.indptr for H in maps], axis=0, dtype=np.int32)
+    starts = reduce(np.add, [H.indptr for H in maps])
     values, columns = np.empty(starts[-1]), np.empty(starts[-1], np.int32)
     free, width = starts[:-1].copy(), 0
     for H in maps:

@@ -39,7 +39,7 @@ def _is_coarse(X: Floats) -> bool:
     places = X[order[starts]]
     agreements = [np.sum(np.unique(x, return_counts=True)[1] ** 2.0) for x in places.T]
     chance = len(places) * np.prod(np.divide(agreements, len(places) ** 2))
-    return bool(max(1 - len(places) / len(X), chance) > _CROWDED)
+    return max(1 - len(places) / len(X), float(chance)) > _CROWDED
 
 
 def _runs(table: Floats) -> tuple[Indices, Indices]:
