@@ -139,7 +139,14 @@ CLASSIFICATION = [
     Table("wooldridge/recid", "cens", "- durat ldurat"),
 ]
 
+# Listed later, before any run on them, as the Explainable Boosting Machine is too slow for some.
+SMALL = [
+    Table("AER/CPS1985", "log wage", "-"),
+    Table("wooldridge/bwght", "bwght", "faminc cigtax cigprice motheduc parity male white cigs"),
+    Table("wooldridge/sleep75", "sleep", "age black educ gdhlth male marr selfe totwrk yngkid"),
+]
+
 SETS = {
     "development": REGRESSION[0::2] + CLASSIFICATION[0::2],
-    "report": REGRESSION[1::2] + CLASSIFICATION[1::2],
+    "report": REGRESSION[1::2] + SMALL + CLASSIFICATION[1::2],
 }

@@ -1,6 +1,6 @@
 """The additive estimators beside other methods on wide tables, and on a large one.
 
-    python -m experiments.wide [--set development] [--splits 3] [--methods EBM,pyGAM]
+    python -m experiments.wide [--set development] [--splits 3] [--methods EBM,pyGAM] [--all]
     python -m experiments.wide --rows 100000
 
 Times are CPU seconds on one thread. Results are kept in a folder, so that a run can be resumed.
@@ -95,6 +95,8 @@ def boosting(X: pd.DataFrame, y: np.ndarray, classify: bool) -> Predictor:
 
 
 METHODS = {"htvopt": htvopt, "EBM": ebm, "pyGAM": pygam, "LightGBM": boosting}
+# The EBM takes minutes on each of these, which are wide or have little noise.
+SLOW = {"USSeatBelts", "ames", "bdims", "loans_full_schema", "crime4"}
 
 
 def trial(table: Table, method: Callable[..., Predictor], number: int) -> dict[str, float]:
@@ -104,8 +106,7 @@ def trial(table: Table, method: Callable[..., Predictor], number: int) -> dict[s
         y = np.unique(y, return_inverse=True)[1]
     train, test = split(len(y), number)
     with warnings.catch_warnings():
-        if method is not htvopt:
-            warnings.simplefilter("ignore")
+        warnings.filterwarnings("ignore", ".*a category new" if method is htvopt else "")
         began = time.process_time()
         predict = method(X.iloc[train], y[train], classify)
         seconds = time.process_time() - began
@@ -113,21 +114,26 @@ def trial(table: Table, method: Callable[..., Predictor], number: int) -> dict[s
     return {"error": float(error), "seconds": seconds}
 
 
-def compare(tables: list[Table], methods: list[str], splits: int, results: Path) -> None:
+def compare(
+    tables: list[Table], methods: list[str], splits: int, results: Path, slow: set[str]
+) -> None:
     """Print each method's mean error and time, and the first method's as a ratio of the others'."""
     figures = np.zeros((len(tables), len(methods), 2))
     for number, (i, table), (j, name) in itertools.product(
         range(splits), enumerate(tables), enumerate(methods)
     ):
+        if name == "EBM" and table.name in slow:
+            figures[i, j] = np.nan
+            continue
         run = functools.partial(trial, table, METHODS[name], number)
         result = remembered(results, f"wide/{name}/{table.name}-{number}", run)
         figures[i, j] += result["error"] / splits, result["seconds"] / splits
     rows = []
     for table, (errors, seconds) in zip(tables, figures.transpose(0, 2, 1), strict=True):
-        cells = [f"**{e:.4g}**" if e == errors.min() else f"{e:.4g}" for e in errors]
+        cells = [f"**{e:.4g}**" if e == np.nanmin(errors) else f"{e:.4g}" for e in errors]
         shape = "{:,} by {}".format(*table.read()[0].shape)
         rows.append([table.name, shape, *cells, ", ".join(f"{s:.1f}" for s in seconds)])
-    errors, seconds = np.exp(np.log(figures[:, :1] / figures).mean(axis=0)).T
+    errors, seconds = np.exp(np.nanmean(np.log(figures[:, :1] / figures), axis=0)).T
     ratios = [f"{ratio:.3f}" for ratio in errors]
     rows.append([f"{methods[0]} over each", "", *ratios, ", ".join(f"{s:.2f}" for s in seconds)])
     print_table(["table", "size", *methods, "seconds"], rows)
@@ -138,7 +144,7 @@ def scale(n_rows: int) -> None:
     from sklearn.datasets import make_friedman1
 
     X_test, truth = make_friedman1(10_000, 20, random_state=1)
-    ho.HTVAdditiveRegressor().fit(X_test[:200], truth[:200])  # loads the compiled code
+    ho.HTVAdditiveRegressor(cv=2).fit(X_test[:200], truth[:200])  # loads the compiled code
     rows = []
     for size in (n_rows // 10, n_rows):
         X, y = make_friedman1(size, 20, noise=1.0, random_state=0)
@@ -154,7 +160,8 @@ def scale(n_rows: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--set", choices=SETS, default="report", help="default: report")
-    parser.add_argument("--splits", type=int, default=2, help="default: 2")
+    parser.add_argument("--splits", type=int, default=1, help="default: 1")
+    parser.add_argument("--all", action="store_true", help="run the EBM where it is slow too")
     parser.add_argument("--methods", default=",".join(METHODS), help="default: all")
     parser.add_argument("--results", type=Path, default=Path("results"), help="default: results")
     parser.add_argument("--rows", type=int, help="measure time and memory at this size instead")
@@ -164,7 +171,8 @@ def main() -> None:
             return scale(given.rows)
         for classify in (False, True):
             tables = [each for each in SETS[given.set] if (each in CLASSIFICATION) == classify]
-            compare(tables, given.methods.split(","), given.splits, given.results)
+            slow = set() if given.all else SLOW
+            compare(tables, given.methods.split(","), given.splits, given.results, slow)
     return None
 
 
