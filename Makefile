@@ -29,10 +29,12 @@ docs: $(VENV)/.dev
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(DATA) $(if $(ONLY),--only $(ONLY))
 
-experiments: $(VENV)/.dev
-	for name in matterhorn power_plant defaults rivals; do \
+experiments: $(VENV)/.peers
+	for name in matterhorn power_plant defaults rivals horseshoe free_knots; do \
 		$(BIN)/python -m experiments.$$name $(DATA) || exit 1; \
 	done
+	$(BIN)/python -m experiments.small_tables
+	$(BIN)/python -m experiments.wide
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -43,4 +45,8 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/.run
+
+$(VENV)/.peers: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[geo,peers]"
 	touch $@ $(VENV)/.run
