@@ -40,8 +40,7 @@ def gmt_surface(train: Part, sites: Floats) -> tuple[Floats, float]:
     with tempfile.TemporaryDirectory() as folder:
 
         def shell(command: str) -> str:
-            options = {"cwd": folder, "check": True, "capture_output": True, "text": True}
-            return subprocess.run(command, shell=True, **options).stdout
+            return subprocess.check_output(command, shell=True, cwd=folder, text=True)
 
         np.savetxt(Path(folder, "train.xyz"), np.column_stack(train), fmt="%.5f")
         np.savetxt(Path(folder, "sites.xy"), sites, fmt="%.5f")

@@ -211,7 +211,8 @@ def _grids(sample: Sample, settings: Settings, blocks: bool) -> list[Grid]:
         seen = max(distinct_places(sample.X), _FEW_PLACES)
     grids: list[Grid] = list(grid_sizes(seen, sample.X.shape[1]))
     if settings.domain is not None:  # which has no vertices on the data
-        return [size for size in grids if size and size >= _FEWEST_IN_A_DOMAIN] or [None]
+        grids = [size for size in grids if isinstance(size, int) and size >= _FEWEST_IN_A_DOMAIN]
+        return grids or [None]
     return grids if seen == n_points else [size for size in grids if size]
 
 

@@ -29,7 +29,7 @@ def lam_range(design: Design, count: int | None = None) -> Floats:
     y, weights, loss = problem.y, problem.weights, problem.loss
     step = _STEP * ((y.std() or 1.0) if loss.link == "identity" else 1.0)
     with np.errstate(all="ignore"):
-        level = LINKS[loss.link].prediction(np.average(y, weights=weights))
+        level = LINKS[loss.link].prediction(np.average(y, weights=weights, keepdims=True)).item()
         level = level if np.isfinite(level) else 0.0
         above, below = (loss(np.full(len(y), level + side * step), y) for side in (1, -1))
     pull = np.nansum(weights * np.abs(above - below)) / (2 * step * n)

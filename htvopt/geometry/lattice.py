@@ -44,7 +44,8 @@ def lattice_mesh(points: Floats, count: int, max_simplices: int) -> Mesh:
         around = (nodes[:, None] + np.vstack([steps, -steps])).reshape(-1, dim)
         first = _first_of_each(np.vstack([nodes, around]))
         ring = around[first[first >= len(nodes)] - len(nodes)]
-        distances = tree.query((origin + coarse * ring) @ basis)[0]
+        # Rounded, as a datum on the lattice makes ties, which its last digits must not decide.
+        distances = (tree.query((origin + coarse * ring) @ basis)[0] / coarse).round(6)
         nodes = np.vstack([nodes, ring[np.argsort(distances, kind="stable")[: count - len(nodes)]]])
     # Triangulated before scaling, so that rounding in the data cannot decide ties at the rim.
     simplices = Mesh(nodes @ basis, max_simplices=max_simplices).simplices

@@ -16,7 +16,7 @@ SETTINGS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", [*range(18), 211, 223])
 def test_a_fit_moves_with_its_data(seed):
     rng = np.random.default_rng(seed)
     settings = SETTINGS[seed % len(SETTINGS)]
