@@ -139,7 +139,7 @@ class HTVRegressorCV(HTVEstimator):
             shuffled,
             settings,
             self.solver,
-            self._fold_tol(settings.loss, np.count_nonzero(rows.weights)),
+            self._fold_tol(settings.loss, int(np.count_nonzero(rows.weights))),
             Passes(self.n_jobs, self.progress),
         )
         sample = rows.take(np.flatnonzero(rows.weights))
