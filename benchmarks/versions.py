@@ -86,7 +86,7 @@ def compare(folder: Path, checkouts: list[Path]) -> Iterator[list[str]]:
         names = [ask(server) for server in servers]
         while all(names):
             rounds: list[list[float]] = []
-            while np.sum(rounds) < _ENOUGH:
+            while len(rounds) < 2 or np.sum(rounds) < _ENOUGH:  # the first may have to compile
                 rounds.append([float(ask(server, "run")) for server in servers])
             ours, theirs = np.min(rounds, axis=0)
             yield [names[0], f"{ours:.3g}", f"{theirs / ours:.2f}"]
