@@ -83,7 +83,12 @@ def boosting(X: pd.DataFrame, y: np.ndarray, classify: bool) -> Predictor:
     X_fit, X_held, y_fit, y_held = train_test_split(
         X, y, test_size=0.2, random_state=0, stratify=y if classify else None
     )
-    common = {"learning_rate": 0.05, "subsample": 0.8, "subsample_freq": 1, "colsample_bytree": 0.6}
+    common: dict[str, Any] = {
+        "learning_rate": 0.05,
+        "subsample": 0.8,
+        "subsample_freq": 1,
+        "colsample_bytree": 0.6,
+    }
     trials = []
     for leaves, smallest in itertools.product((3, 8, 31), (5, 20)):
         model = kind(n_estimators=2000, n_jobs=1, verbose=-1, **common)

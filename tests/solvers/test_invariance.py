@@ -146,3 +146,12 @@ def test_a_plane_that_is_exact_up_to_its_own_rounding_converges(denoising, solve
     plane = problem.replace(y=X @ [1, 2] + noise * problem.y)
     c = plane.solve(solver).c
     assert (plane.H @ c if sampled else c) == pytest.approx(plane.y, abs=1e-9)
+
+
+@pytest.mark.parametrize("noise", [1e-9, 1e-8, 1e-7])
+def test_a_plane_in_single_precision_gives_the_least_squares_plane(denoising, noise):
+    problem, X = denoising(200)
+    y = X @ [1, 2] + noise * np.random.default_rng(0).normal(size=200)
+    design = np.column_stack([X, np.ones(200)])
+    plane = design @ np.linalg.lstsq(design, y)[0]
+    assert problem.replace(y=y).solve().c == pytest.approx(plane, abs=noise / 10)

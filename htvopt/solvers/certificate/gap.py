@@ -151,8 +151,9 @@ class Certifier:
             gap < trivial.gap or (is_resolved and self.zero.is_refuted(guess.objective - excess))
         ):
             return trivial
+        exact_gap = self.zero.gap(c, guess.lam, costs, excess + blur * guess.size)
         return trivial._replace(
-            duals=duals, excess=excess, gap=gap, blur=blur, cause=cause, exact_gap=trivial.gap
+            duals=duals, excess=excess, gap=gap, blur=blur, cause=cause, exact_gap=exact_gap
         )
 
     def _blur(self, guess: Certificate, duals: tuple[Floats, ...]) -> tuple[float, str]:
@@ -162,8 +163,9 @@ class Certifier:
         of_rows = 0.0
         for term, values, v in zip(model.terms(guess.lam), guess.values, duals, strict=True):
             if not term.rows.is_identity:
+                # Rounding errors are independent from row to row, but setting rows to 0 is not.
                 zeroed = np.where(values == 0, sum(map(term.rows.raw, parts)), 0.0)
-                of_rows += float(np.sum(np.abs(v) * term.rows.noise(c)) + abs(np.sum(v * zeroed)))
+                of_rows += float(np.linalg.norm(v * term.rows.noise(c)) + abs(np.sum(v * zeroed)))
         of_rows = _ratio(of_rows, guess.size)
         of_c = _ratio(float(np.spacing(abs(model.offset))), model.spread or model.unit) ** 2
         if of_c > of_rows:

@@ -38,13 +38,19 @@ class ZeroBound:
                 self._least = min(self._least, floor)
                 self._of_rounding = min(self._of_rounding, _typical(self._floors[k][1]))
 
-    def gap(self, c: Floats, lam: float, costs: Sequence[Floats]) -> float:
-        """At most 1 if the bound holds, and infinite otherwise."""
+    def gap(self, c: Floats, lam: float, costs: Sequence[Floats], excess: float = np.inf) -> float:
+        """At most 1 if the bound holds, and infinite otherwise.
+
+        A proved `excess` over the optimum may stand in for a misfit that is itself a near miss.
+        """
         if not self._floors:
             return np.inf
         gap = 0.0
         for k, (floor, of_rounding) in self._floors.items():
             gap = max(gap, np.maximum(costs[k] - of_rounding, 0.0).sum() / floor)
+        if gap < 1:  # a penalty enters the excess twice at most, and is judged below
+            penalty = sum(each.sum() for k, each in enumerate(costs) if k not in self._floors)
+            gap = min(gap, max(excess - 2 * penalty, 0.0) / self._least)
         for k, term in enumerate(self._model.terms(lam)):
             if gap <= _EXACT and k not in self._floors:
                 cost = max(costs[k].sum() - self._of_rounding, 0.0)
