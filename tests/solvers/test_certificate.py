@@ -155,3 +155,23 @@ def test_certify_compares_objectives_where_there_is_no_gap(denoising):
 def test_certify_refuses_vectors_that_do_not_fit(vectors, message):
     with pytest.raises(ValueError, match=message):
         ho.Problem([0, 4], [[1, -1]]).certify(*vectors)
+
+
+@pytest.mark.filterwarnings("ignore::htvopt.ConvergenceWarning")
+@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+@pytest.mark.parametrize("apart", [1e-2, 1e-6, 1e-8, 1e-10])
+@pytest.mark.parametrize(
+    "custom",
+    [
+        {"loss": ho.losses.Custom(ho.losses.Squared().expression)},
+        {"constraints": [ho.constraints.custom(lambda c: [c[5] <= 10])]},
+    ],
+)
+def test_a_custom_piece_is_not_converged_short_of_a_distant_minimiser(solver, apart, custom):
+    rng = np.random.default_rng(0)
+    H, y = rng.normal(size=(40, 10)), rng.normal(size=40)
+    optimum = np.linalg.lstsq(H, y)[1][0] / 2
+    H[:, 1] = H[:, 0] + apart * H[:, 1]
+    solution = ho.Problem(y, np.eye(10), 0, H, **custom).solve(solver, max_iter=500)
+    assert solution.converged or apart < 1e-2
+    assert not solution.converged or solution.objective == pytest.approx(optimum, rel=2e-6)

@@ -8,6 +8,7 @@ from htvopt.solvers.certificate.gap import Certificate
 from htvopt.solvers.conic.calling import call
 from htvopt.solvers.conic.dialects import DIALECTS, Dialect
 from htvopt.solvers.conic.form import Epigraph
+from htvopt.solvers.diagnosis.descent import gain_along_weakest
 from htvopt.solvers.engine import Engine
 from htvopt.solvers.monitor import Monitor
 from htvopt.terms.model import Model
@@ -76,6 +77,7 @@ class Conic(Engine):
         # A heavy weight can magnify what the solver's residuals hide from its own objective.
         believed = self._form.problem.solution.opt_val * self._form.worth
         promised = max(promised, abs(verdict.objective - believed) / verdict.size)
+        promised = max(promised, gain_along_weakest(self._model, verdict) / verdict.size)
         return verdict._replace(
             gap=max(verdict.gap, promised if status == cp.OPTIMAL else math.sqrt(tol))
         )

@@ -1,1 +1,1 @@
-"""Proofs that a problem has no solution. A solver's status is a hint, and never the evidence."""
+"""Checks of what a solver claims. Its status is a hint, and never the evidence."""
