@@ -27,7 +27,9 @@ _LONGEST_STEP = 40.0  # an exponential tail has fallen below the rounding within
 def misfit(rows: Rows, y: Floats, loss: Loss, weights: Floats) -> "Misfit":
     if isinstance(loss, PiecewiseQuadratic):
         return PiecewiseMisfit(rows, y, loss, weights, loss.shape(y))
-    return (SmoothMisfit if isinstance(loss, Smooth) else Misfit)(rows, y, loss, weights)
+    if isinstance(loss, Smooth):
+        return SmoothMisfit(rows, y, loss, weights)
+    return Misfit(rows, y, loss, weights)
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,7 +87,11 @@ class Box(Term):
             (np.isfinite(self.upper) & ~fixed, self.upper, 0.0, np.inf),
             (np.isfinite(self.lower) & ~fixed, self.lower, -np.inf, 0.0),
         )
-        return [Block(b[on], *box, rows=np.flatnonzero(on)) for on, b, *box in kinds if on.any()]
+        return [
+            Block(b[on], lower, upper, rows=np.flatnonzero(on))
+            for on, b, lower, upper in kinds
+            if on.any()
+        ]
 
     def recession(self) -> tuple[Any, Any]:
         return np.isinf(self.lower), np.isinf(self.upper)

@@ -29,8 +29,9 @@ def test_path_matches_separate_solves_in_the_order_given(solved_by_hand, solver,
 
 def test_path_takes_fewer_iterations_than_separate_solves(denoising):
     problem, lams = denoising(200)[0], np.geomspace(1e-3, 1e-1, 20)
-    cold = sum(problem.replace(lam=lam).solve("interior_point").iterations for lam in lams)
-    assert sum(each.iterations for each in problem.path(lams, "interior_point")) < 0.8 * cold
+    how = "interior_point", 1e-5  # a tighter solve adds steps to sort its creases, however it began
+    cold = sum(problem.replace(lam=lam).solve(*how).iterations for lam in lams)
+    assert sum(each.iterations for each in problem.path(lams, *how)) < 0.8 * cold
 
 
 def test_empty_and_bad_paths(denoising):
