@@ -4,7 +4,7 @@ import copy
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -39,6 +39,9 @@ from htvopt.terms.rows import Rows
 if TYPE_CHECKING:
     import cvxpy as cp
 
+_Piece = TypeVar("_Piece", Constraint, Penalty)
+_WRAP_CONSTRAINTS = "Wrap CVXPY constraints in constraints.custom(lambda c: [...])."
+_WRAP_PENALTY = "Wrap a CVXPY expression in penalties.Custom(lambda c: ...)."
 _SQUARED = Squared()
 _FIELDS = ("y", "L", "lam", "H", "loss", "weights", "constraints", "penalties")
 
@@ -81,8 +84,8 @@ class Problem:
         self._lam = as_nonnegative(lam, "lam")
         self._y = as_vector(y, "y")
         self._given_H = H is not None
-        self._constraints = _as_constraints(constraints)
-        self._penalties = _as_penalties(penalties)
+        self._constraints = _as_pieces(constraints, Constraint, "constraints", _WRAP_CONSTRAINTS)
+        self._penalties = _as_pieces(penalties, Penalty, "penalties", _WRAP_PENALTY)
         self._stated = Model(
             creases,
             (observed(y, H, loss, weights, n),),
@@ -351,26 +354,12 @@ def limits_for(solver: str | Solver, *limits: Any) -> Limits:
     return replace(Limits(*limits), verbose=isinstance(solver, Solver) and solver.verbose)
 
 
-def _as_penalties(given: Iterable[Penalty]) -> tuple[Penalty, ...]:
-    penalties = tuple(given) if isinstance(given, Iterable) else (given,)
-    for penalty in penalties:
-        if not isinstance(penalty, Penalty):
-            raise ValueError(
-                f"penalties must come from htvopt.penalties, but one is {penalty!r}. "
-                "Wrap a CVXPY expression in penalties.Custom(lambda c: ...)."
-            )
-    return penalties
-
-
-def _as_constraints(given: Iterable[Constraint]) -> tuple[Constraint, ...]:
-    constraints = tuple(given) if isinstance(given, Iterable) else (given,)
-    for constraint in constraints:
-        if not isinstance(constraint, Constraint):
-            raise ValueError(
-                f"constraints must come from htvopt.constraints, but one is {constraint!r}. "
-                "Wrap CVXPY constraints in constraints.custom(lambda c: [...])."
-            )
-    return constraints
+def _as_pieces(given: Iterable[_Piece], kind: type, name: str, how: str) -> tuple[_Piece, ...]:
+    pieces = tuple(given) if isinstance(given, Iterable) else (given,)
+    for piece in pieces:
+        if not isinstance(piece, kind):
+            raise ValueError(f"{name} must come from htvopt.{name}, but one is {piece!r}. {how}")
+    return pieces
 
 
 def _run(runner: Runner, lam: float, limits: Limits) -> Solution:

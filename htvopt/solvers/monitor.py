@@ -73,7 +73,7 @@ class Monitor:
         self._time_limit = limits.time_limit or math.inf
         self._began = time.perf_counter()
         self._records: list[tuple[str, int, float, float, float]] = []
-        self._best_solver, self._best_record, self._tried = "", 0, math.inf
+        self._best_record, self._tried = 0, math.inf
         layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
         self._bar = None
         if limits.progress:
@@ -173,10 +173,11 @@ class Monitor:
             self._bar.close()
 
     def solution(self) -> Solution:
-        best, solver, model = self.best, self._best_solver, self._certifier.model
+        best, model = self.best, self._certifier.model
         if best is None:
             advice = ". Try another ", Setting("solver"), "."
             raise SolverError(Message("no point was found: ", self.reason, *advice))
+        solver = self._best_solver
         history = np.array(self._records, dtype=_RECORD).view(np.recarray)
         c = best.point.c if best.point.fine is None else best.point.c + best.point.fine
         forces = best.duals[len(best.duals) - len(model.constraints) :]
@@ -193,6 +194,10 @@ class Monitor:
             active_rows(model, best),
             tuple(term.prices(z) for term, z in zip(model.constraints, forces, strict=True)),
         )
+
+    @property
+    def _best_solver(self) -> str:
+        return self._records[self._best_record][0]
 
     def _passes(self, verdict: Certificate) -> bool:
         return verdict.proven and verdict.error <= self.tol
@@ -219,11 +224,7 @@ class Monitor:
             or self._is_blurred(verdict)
             or _rank(verdict) < _rank(self.best)
         ):
-            self.best, self._best_solver, self._best_record = (
-                verdict,
-                solver,
-                len(self._records) - 1,
-            )
+            self.best, self._best_record = verdict, len(self._records) - 1
         if self._verbose:
             print(f"{solver} {iteration:>7}  objective {verdict.objective:<16.9g} gap {gap:.1e}")
         if self._bar is not None and self.best is not None:

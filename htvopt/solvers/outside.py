@@ -25,11 +25,10 @@ class Outside(Engine):
         super().__init__(model)
         self.name, self._iterates = name, iterates
         # A kink or a constraint leaves its multiplier open, and the vectors do not include it.
-        self._open = [
-            k
+        self._is_open = any(
+            k != model.anchor and not term.is_differentiable
             for k, term in enumerate(model.terms(0.0)[1:], start=1)
-            if k != model.anchor and not term.is_differentiable
-        ]
+        )
 
     def solve(self, monitor: Monitor) -> None:
         self._lender: Certificate | None = None
@@ -56,7 +55,7 @@ class Outside(Engine):
         duals: list[Any] = [None] * len(model.terms(0.0))
         if u is not None:
             duals[0] = as_vector(u, f"the dual of {self.name}", len(model.L), "row of L")
-        lends = u is None or self._open or not model.is_known
+        lends = u is None or self._is_open or not model.is_known
         lender = self._borrow(monitor) if lends else None
         verdict = monitor.judge(Point(c, tuple(duals) if lender is None else lender.duals))
         if model.offset and verdict.gap > monitor.tol and count == 1:

@@ -27,7 +27,7 @@ class Runner:
 
     def run(self, lam: float, limits: Limits) -> tuple[Solution, str]:
         """The solution for one lam, and the reason if it has not converged."""
-        monitor = self._solve(lam, limits, shortcut=not isinstance(self.engine, Outside))
+        monitor = self._solve(lam, limits)
         best = monitor.best
         if not (monitor.at_limit and (limits.max_iter or limits.time_limit)):
             if self._model.constraints and (best is None or STRICTER * best.violation > limits.tol):
@@ -39,11 +39,11 @@ class Runner:
 
     def judge(self, lam: float, limits: Limits) -> Solution:
         """The verdict on the engine's points alone, without asking whether a solution exists."""
-        return self._solve(lam, limits, shortcut=False).solution()
+        return self._solve(lam, limits).solution()
 
-    def _solve(self, lam: float, limits: Limits, shortcut: bool) -> Monitor:
+    def _solve(self, lam: float, limits: Limits) -> Monitor:
         with closing(Monitor(self._certifier, lam, limits, Polisher(self._model))) as monitor:
-            if not (shortcut and self._is_level(monitor)):
+            if isinstance(self.engine, Outside) or not self._is_level(monitor):
                 self.engine.solve(monitor)
             monitor.settle()
         return monitor
