@@ -9,15 +9,13 @@ from numpy.typing import ArrayLike
 
 from htvopt._arrays import Floats, Indices, as_count, as_nonnegative, as_vector
 from htvopt._messages import Message, Setting
-from htvopt.estimators.blocks import distinct_places
+from htvopt.estimators.candidates import Candidates
 from htvopt.estimators.design import Settings
-from htvopt.estimators.features import Sample, distinct_rows, moments
+from htvopt.estimators.features import Sample
 from htvopt.estimators.flattery import flattery_notice
-from htvopt.estimators.grid_sizes import grid_sizes
-from htvopt.estimators.metric_search import propose_metric
 from htvopt.estimators.one_mesh import HTVEstimator
 from htvopt.estimators.passes import Passes
-from htvopt.estimators.search import Choices, Grid, Search
+from htvopt.estimators.search import Choices, Search
 from htvopt.estimators.span import find_span
 from htvopt.estimators.splits import Fold, make_folds
 from htvopt.geometry import Mesh
@@ -27,9 +25,6 @@ from htvopt.losses import Loss
 # The gap in the folds. Only for the squared loss does a loose gap keep the fit close too.
 _SQUARED_FOLD_TOL, _FOLD_TOL = 1e-3, 1e-5
 _EXACTING_ROWS, _MOST_SLACK = 2_000, 4  # on fewer rows, chance in the scores hides a wider gap
-_FEW_PLACES = 4_000  # a mesh for this many points is cheap, however they are clustered
-_FEWEST_IN_A_DOMAIN = 200  # vertices; fewer leave little but the outline
-_PROMISING = 0.06  # what a metric must save its stand-in, for "auto" to spend solves on it
 
 
 class HTVRegressorCV(HTVEstimator):
@@ -174,20 +169,21 @@ class HTVRegressorCV(HTVEstimator):
         sized = auto_grid and not isinstance(lams, np.ndarray)
         whole_space = isinstance(settings.grid, Mesh) or settings.domain is not None
         support: Indices = np.arange(sample.X.shape[1]) if whole_space else find_span(sample).axes
-        spanned = sample._replace(X=sample.X[:, support])
-
-        searched = _is(self.metric, "auto") or _is(self.metric, "learned")
-        metric = np.ones(self.n_features_in_) if searched else self._fixed_metric()
-        if _is(self.metric, "learned") and len(support) > 1:
-            metric[support] = propose_metric(spanned)
-        elif searched and sized and shuffled and settings.domain is None and len(support) > 1:
-            metric[support] = propose_metric(spanned, total_gain=_PROMISING)
+        blocks, auto_metric = _is(self.cv, "blocks"), _is(self.metric, "auto")
+        candidates = Candidates(sample, support, settings, sized=sized, blocks=blocks)
+        learns = _is(self.metric, "learned") or (
+            auto_metric and sized and shuffled and settings.domain is None
+        )
+        if learns:
+            families = candidates.learned(wary=auto_metric)
+        else:
+            metric = np.ones(self.n_features_in_) if auto_metric else self._fixed_metric()
+            families = [candidates.fixed(metric)]
         return Choices(
             lams,
-            _grids(spanned, settings, _is(self.cv, "blocks")) if sized else [settings.grid],
-            metric,
-            proposed=searched and bool((metric != 1).any()),
-            tension=self.tension is None and _is(self.cv, "blocks"),
+            families,
+            proposed=learns,
+            tension=self.tension is None and blocks,
             whole_curve=not auto_grid,
         )
 
@@ -200,20 +196,6 @@ class HTVRegressorCV(HTVEstimator):
         if not values:
             raise ValueError("lams is empty; pass at least one value, or None.")
         return np.unique(values)
-
-
-def _grids(sample: Sample, settings: Settings, blocks: bool) -> list[Grid]:
-    if not sample.X.shape[1]:
-        return [None]
-    mean, deviation = moments(sample.X, sample.weights)
-    n_points = seen = len(distinct_rows((sample.X - mean) / deviation)[0])
-    if blocks and n_points > _FEW_PLACES:  # they cannot see the detail within a cluster
-        seen = max(distinct_places(sample.X), _FEW_PLACES)
-    grids: list[Grid] = list(grid_sizes(seen, sample.X.shape[1]))
-    if settings.domain is not None:  # which has no vertices on the data
-        grids = [size for size in grids if isinstance(size, int) and size >= _FEWEST_IN_A_DOMAIN]
-        return grids or [None]
-    return grids if seen == n_points else [size for size in grids if size]
 
 
 def _is(parameter: object, name: str) -> bool:

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from htvopt import constraints, operators, penalties
 from htvopt._arrays import Floats, Indices, Sparse
 from htvopt._messages import Message, Setting
 from htvopt.estimators.features import Sample, distinct_rows, moments
-from htvopt.estimators.meshing import Meshing, given_mesh, placed_mesh
+from htvopt.estimators.meshing import Meshing, given_mesh, knotted_mesh, placed_mesh, product_shape
 from htvopt.estimators.settings import Settings
 from htvopt.estimators.span import find_span
 from htvopt.function import CPWL
@@ -38,7 +38,16 @@ class Design:
             self.support = np.zeros(1, dtype=np.intp)
         X = sample.X[:, self.support]
         mean, deviation = moments(X, sample.weights)
-        self._scale = metric[self.support] / deviation
+        self._mean = mean
+        shape = product_shape(settings, metric)
+        knots = None if shape is None or constant else np.maximum(shape[self.support], 2)
+        # A product grid is stretched like its cells, but keeps its volume, and so the scale of lam.
+        self.factors = (
+            metric[self.support]
+            if knots is None
+            else (knots - 1) / np.exp(np.log(knots - 1).mean())
+        )
+        self._scale = self.factors / deviation
         self._signs = settings.monotonic[self.support]
 
         loss, self._y_mean, self._y_unit = settings.loss, 0.0, 1.0
@@ -57,14 +66,17 @@ class Design:
         else:
             boxed = len(self._signs) > 1 and bool(self._signs.any())
             build = given_mesh if given else placed_mesh
+            build = build if knots is None else partial(knotted_mesh, tuple(knots.tolist()))
             self._meshing = build(self._sites, mean, self._scale, settings, boxed)
             signs = enumerate(self._signs)
             rules = [constraints.monotone(self.mesh, k, sign > 0) for k, sign in signs if sign]
         if settings.bounds is not None:
             rules.append(constraints.bounds(*(self._value_bounds - self._y_mean) / self._y_unit))
         H, y, weights = self._observations(self._meshing.H, group, y, sample.weights)
-        # On a line no simplex is thin, and a cap would only make kinks cheap between close points.
-        L = operators.htv(self.mesh, cap=settings.cap if self.mesh.dim > 1 else None)
+        L = self._meshing.L
+        if L is None:
+            # On a line no simplex is thin; a cap would only make kinks cheap between close points.
+            L = operators.htv(self.mesh, cap=settings.cap if self.mesh.dim > 1 else None)
         self._slack = Problem(y, L, H=H, loss=loss, weights=weights, constraints=rules)
         self.problem = self._tensed()
 
@@ -82,6 +94,8 @@ class Design:
 
     def with_tension(self, tension: float) -> Self:
         """The design with another tension, on the same mesh."""
+        if tension == self.settings.tension:
+            return self
         other = copy.copy(self)
         other.settings = replace(self.settings, tension=tension)
         other.problem = other._tensed()
@@ -89,20 +103,18 @@ class Design:
 
     def function(self, c: Floats) -> CPWL:
         """The function with these standardised vertex values, in the user's units."""
-        values = self._y_mean + self._y_unit * c
-        if self.mesh.dim == 1 and self._signs[0] and self.mesh.is_convex:
-            # A fall within the solver's tolerance would grow without bound along an extrapolation.
-            order = np.argsort(self._signs[0] * self.mesh.points[:, 0])
-            values[order] = np.maximum.accumulate(values[order])
-        return CPWL(self._user_mesh, values, self.settings.extrapolate, scale=self._scale)
+        return CPWL(self._user_mesh, self._heights(c), self.settings.extrapolate, scale=self._scale)
 
     def values(self, c: Floats, X: Floats) -> Floats:
         """What the fit c gives at rows of all the features, before the link, and never NaN."""
-        function, points = self.function(c), X[:, self.support]
-        if function.extrapolate == "nan":
-            function = CPWL(function.mesh, function.values, "linear", scale=self._scale)
-        rule = self.box_rule(function)
-        values = function(points) if rule is None else rule(function, points)
+        points, heights = X[:, self.support], self._heights(c)
+        outside = "linear" if self.settings.extrapolate == "nan" else self.settings.extrapolate
+        if self._meshing.box is None:  # standard units will do, and spare a second mesh
+            values = CPWL(self.mesh, heights, outside)((points - self._mean) * self._scale)
+        else:
+            function = CPWL(self._user_mesh, heights, outside, scale=self._scale)
+            rule = self.box_rule(function)
+            values = function(points) if rule is None else rule(function, points)
         return values.clip(*self._value_bounds)
 
     def hull(self) -> DataHull:
@@ -115,6 +127,14 @@ class Design:
         """What keeps a fit monotone outside its mesh; None where its own rule does, or none can."""
         box = self._meshing.box
         return None if box is None else BoxRule.of(function, box, self._signs)
+
+    def _heights(self, c: Floats) -> Floats:
+        values = self._y_mean + self._y_unit * c
+        if self.mesh.dim == 1 and self._signs[0] and self.mesh.is_convex:
+            # A fall within the solver's tolerance would grow without bound along an extrapolation.
+            order = np.argsort(self._signs[0] * self.mesh.points[:, 0])
+            values[order] = np.maximum.accumulate(values[order])
+        return values
 
     @cached_property
     def _span(self) -> Span:

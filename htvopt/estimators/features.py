@@ -39,3 +39,25 @@ def distinct_rows(Z: Floats) -> tuple[Indices, Indices]:
     group = np.empty(len(Z), dtype=np.intp)
     group[order] = np.cumsum(begins) - 1
     return order[begins], group
+
+
+class Detrended(NamedTuple):
+    """Distinct standardised points in a random order, and what a plane leaves of their mean y."""
+
+    Z: Floats
+    residuals: Floats
+    weights: Floats
+
+
+def detrended(sample: Sample, most: int) -> Detrended:
+    """At most so many points of the sample."""
+    mean, deviation = moments(sample.X, sample.weights)
+    Z = (sample.X - mean) / deviation
+    first, group = distinct_rows(Z)
+    weights = np.bincount(group, sample.weights).astype(float)
+    y = np.bincount(group, sample.weights * sample.y) / weights
+    rows = np.random.default_rng(0).permutation(len(first))[:most]
+    Z, y, weights = Z[first[rows]], y[rows], weights[rows]
+    affine, root = np.column_stack([Z, np.ones(len(rows))]), np.sqrt(weights)
+    plane = np.linalg.lstsq(affine * root[:, None], y * root)[0]
+    return Detrended(Z, y - affine @ plane, weights)

@@ -1,5 +1,6 @@
 """The range of lam that the data suggest, and one fold's held-out losses along it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -92,6 +93,11 @@ class FoldFit:
         banded = design.mesh.dim == 1 and self.settings.loss.is_least_squares
         solver = "interior_point" if banded and self.solver == "auto" else self.solver
         solutions = forgiving_path(design.problem, lams, solver, self.tol)
+        return self.judge(solutions, tension)
+
+    def judge(self, solutions: Sequence[Solution | None], tension: float) -> list[Score]:
+        """The score of each solution of this fold's problem."""
+        design = self.design.with_tension(tension)
         self.tidy()
         return [self._failure() if s is None else self._score(design, s) for s in solutions]
 

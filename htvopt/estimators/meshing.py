@@ -1,5 +1,6 @@
 """The mesh of a fit: on the data, spread over them, the user's own, or a domain's."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from htvopt import operators
-from htvopt._arrays import Floats, Mask, Sparse
+from htvopt._arrays import Floats, Indices, Mask, Sparse
 from htvopt._errors import MeshTooLargeError
 from htvopt._messages import Message, Setting
 from htvopt.estimators.domains import free_to_tilt, parts_with_data
@@ -15,7 +16,10 @@ from htvopt.estimators.features import distinct_rows
 from htvopt.estimators.settings import Settings
 from htvopt.estimators.span import ADDITIVE
 from htvopt.geometry import Mesh
+from htvopt.geometry.mesh import convex_mesh
 from htvopt.geometry.placement import spread_mesh
+from htvopt.geometry.product import product_grid
+from htvopt.operators.regulariser import product_htv
 from htvopt.prediction.hull import DataHull, Span
 
 # For d = 1 to 9, a number of vertices that gives at most 400,000 simplices and a quick fit.
@@ -42,6 +46,31 @@ class Meshing(NamedTuple):
     loose: Mask | bool = False
     """The simplices of each separate part whose sites are too few to fix a plane."""
     notices: tuple[Message, ...] = ()
+    L: Sparse | None = None
+    """The regulariser, if this kind of mesh has a shorter one than `operators.htv`."""
+
+
+def product_shape(settings: Settings, metric: Floats) -> Indices | None:
+    """The knots along each feature, if the metric is whole numbers whose product is the grid."""
+    if not isinstance(settings.grid, int) or settings.domain is not None:
+        return None
+    is_shape = not (metric % 1).any() and math.prod(metric.tolist()) == settings.grid
+    return metric.astype(np.intp) if is_shape and np.count_nonzero(metric > 1) > 1 else None
+
+
+def knotted_mesh(
+    shape: tuple[int, ...],
+    sites: Floats,
+    mean: Floats,
+    scale: Floats,
+    settings: Settings,
+    boxed: bool,
+) -> Meshing:
+    """A product grid on the sites' box."""
+    vertices, simplices = product_grid(sites, shape, settings.max_simplices)
+    mesh = convex_mesh((vertices - mean) * scale, simplices)
+    H, box = operators.sample(mesh, (sites - mean) * scale), _box_of(sites) if boxed else None
+    return Meshing(mesh, vertices, H, box, L=product_htv(mesh))
 
 
 def placed_mesh(

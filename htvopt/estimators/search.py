@@ -1,6 +1,6 @@
 """The search for lam, the mesh, the metric and the tension.
 
-It finds lam on the coarsest mesh, where solves are cheap. Each other choice then challenges the
+It finds lam on the first mesh, where solves are cheap. Each other choice then challenges the
 best so far, starting from its lam; see `trials.race`.
 """
 
@@ -14,21 +14,22 @@ import numpy as np
 from htvopt._arrays import Floats
 from htvopt._errors import MeshTooLargeError, SolverError
 from htvopt._messages import Message, Setting
-from htvopt.estimators.design import Design, Settings
+from htvopt.estimators.candidates import Candidate
+from htvopt.estimators.design import Design
 from htvopt.estimators.features import Sample
 from htvopt.estimators.folds import FoldFit, GeneralizedFit, lam_range
-from htvopt.estimators.metric_search import left_by_neighbours
+from htvopt.estimators.meshing import product_shape
+from htvopt.estimators.neighbours import left_by_neighbours
 from htvopt.estimators.passes import Passes
+from htvopt.estimators.settings import Grid, Settings
 from htvopt.estimators.splits import Fold
 from htvopt.estimators.trials import Bench, Trial, race, simplest_best
-from htvopt.geometry import Mesh
-
-Grid = int | Mesh | None
 
 _MARGIN = 6  # doublings by which a finer mesh's best lam may lie beyond the coarsest one's range
 _SCAN_FROM, _SCAN_STEP = 4, 4  # in doublings: where the first, wide look begins, and its step
 _SMALL_MESH = 20_000  # non-zeros of L up to which the whole curve over lam is cheap
 _FEW_POINTS = 5_000  # up to which vertices on the data cost little to try
+_CLEAR_GAIN = 0.02  # that another family must show, as each is one more chance to win by luck
 _UNRESOLVED = 0.05  # a gain from the last refinement which shows that there is finer detail yet
 # The error of a nearest-neighbour average: over a plane's, from which it has found nothing; over
 # the best mesh's, below which that has missed something.
@@ -46,11 +47,10 @@ class Choices(NamedTuple):
 
     lams: Floats | int | None
     """Values, how many to spread over their whole range, or None to find the best by few solves."""
-    grids: Sequence[Grid]
-    """From coarse to fine."""
-    metric: Floats
+    families: Sequence[Sequence[Candidate]]
+    """Each from coarse to fine."""
     proposed: bool
-    """Whether the metric is a mere proposal, which has to beat the standard one."""
+    """Whether a stretched metric is a mere proposal, which has to beat the standard one."""
     tension: bool
     """Whether to choose it."""
     whole_curve: bool
@@ -90,18 +90,20 @@ class Search:
         self._folds = [folds[k] for k in self._order]
 
     def run(self, choices: Choices) -> Outcome:
-        coarsest = self._fit(self._everything, choices.grids[0], choices.metric)
+        (first, *finer), *others = choices.families
+        coarsest = self._fit(self._everything, *first)
         n_points = coarsest.design.n_distinct
-        only_lam = len(choices.grids) == 1 and not (choices.proposed or choices.tension)
+        doubted = choices.proposed and _is_stretched(coarsest)
+        only_lam = not (finer or others or doubted or choices.tension)
         if only_lam and not isinstance(choices.lams, np.ndarray):
             cheap = choices.whole_curve and coarsest.design.problem.L.nnz < _SMALL_MESH
             if cheap or choices.lams:
                 choices = choices._replace(lams=lam_range(coarsest.design, choices.lams))
         best = self._first_trial(coarsest, choices.lams)
         coarsest.tidy()
-        best = self._refine(best, choices.grids[1:], n_points)
-        if choices.proposed:
-            standard = self._beside(best, best.grid, np.ones_like(choices.metric))
+        best = self._refine(best, [finer, *others], n_points)
+        if choices.proposed and _is_stretched(best.fits[0]):
+            standard = self._beside(best, best.grid, np.ones_like(best.metric))
             best = best if race(standard, best) else standard
         if choices.tension:
             best = self._tighten(best)
@@ -125,29 +127,30 @@ class Search:
         trial.bench.curvature = trial.saving_over_a_plane()
         return trial
 
-    def _refine(self, best: Trial, grids: Sequence[Grid], n_points: int) -> Trial:
-        """Take finer grids while they do better. The data's own points come last.
+    def _refine(self, best: Trial, families: Sequence[Sequence[Candidate]], n_points: int) -> Trial:
+        """In each family, take finer grids while they do better. The data's points come last.
 
         A coarse mesh is blind to fine detail, and its lam can hide that from a finer one too. A
         nearest-neighbour average is not, so while that does far better, the search looks further.
         """
-        if not grids:
+        if not any(families):
             return best
         reachable, left = _left_by_neighbours(best), 1 - best.bench.curvature
         if reachable > _ONLY_NOISE and not (self._is_smooth or best.bench.is_curved):
             return best
-        gain = None
-        for grid in grids:
-            # Its error is that of shuffled folds. With others, it can only show up a plane.
-            hidden = reachable < _FAR_BETTER * left and (self.shuffled or left > _FAR_BETTER)
-            if hidden or (_data_promise_more(best, gain, n_points) if grid is None else gain != 0):
-                finer, gain = self._beside(best, grid, best.metric), 0.0
-                with suppress(MeshTooLargeError):
-                    gain = race(best, finer)
-                    if hidden and gain < _UNRESOLVED and best.bench.walks:
-                        finer.scan()
-                        gain = race(best, finer)
-                best, left = finer if gain else best, left * (1 - gain)
+        for number, family in enumerate(families):
+            gain, least = None, _CLEAR_GAIN if number else 0.0
+            for grid, metric in family:
+                # Its error is that of shuffled folds. With others, it can only show up a plane.
+                hidden = reachable < _FAR_BETTER * left and (self.shuffled or left > _FAR_BETTER)
+                due = _data_promise_more(best, gain, n_points) if grid is None else gain != 0
+                if hidden or due:
+                    finer = self._beside(best, grid, metric)
+                    gain = _challenge(best, finer, afresh=hidden)
+                    if gain > least:
+                        best, left, least = finer, left * (1 - gain), 0.0
+                    else:
+                        gain = 0.0
         return best
 
     def _tighten(self, slack: Trial) -> Trial:
@@ -227,11 +230,26 @@ class Search:
         return kind(self.rows, fold, settings, metric, self.solver, self.tol, keeps)
 
 
+def _challenge(best: Trial, finer: Trial, *, afresh: bool) -> float:
+    """`race`, with a second start from a wide look at lam if `afresh` and little was gained."""
+    gain = 0.0
+    with suppress(MeshTooLargeError):
+        gain = race(best, finer)
+        if afresh and gain < _UNRESOLVED and best.bench.walks:
+            finer.scan()
+            gain = race(best, finer)
+    return gain
+
+
+def _is_stretched(fit: FoldFit) -> bool:
+    """Whether there is a metric that is not the standard one, nor the knots of a product grid."""
+    return bool(np.ptp(fit.metric)) and product_shape(fit.settings, fit.metric) is None
+
+
 def _left_by_neighbours(trial: Trial) -> float:
     design = trial.fits[0].design
     spanned = design.sample._replace(X=design.sample.X[:, design.support])
-    metric = trial.metric[design.support]
-    return left_by_neighbours(spanned, metric) if design.n_distinct > 2 else 1.0
+    return left_by_neighbours(spanned, design.factors) if design.n_distinct > 2 else 1.0
 
 
 def _data_promise_more(best: Trial, gain: float | None, n_points: int) -> bool:

@@ -13,6 +13,8 @@ from htvopt.geometry import Mesh
 from htvopt.losses import Loss
 from htvopt.losses.names import named_loss
 
+Grid = int | Mesh | None
+
 _MOSTLY_OUTSIDE = 0.7  # of the rows; noise alone puts up to half of them past a bound
 _RANGE_OF_MEANS = {"identity": (-math.inf, math.inf), "log": (0, math.inf), "logit": (0, 1)}
 
@@ -22,7 +24,7 @@ class Settings:
     """An estimator's checked parameters, apart from lam and the metric."""
 
     loss: Loss
-    grid: int | Mesh | None
+    grid: Grid
     monotonic: Floats  # -1, 0 or 1 for each feature
     cap: float | None
     extrapolate: str
@@ -45,7 +47,7 @@ def as_loss(loss: str | Loss) -> Loss:
     return loss
 
 
-def as_grid(grid: Any, n_features: int) -> int | Mesh | None:
+def as_grid(grid: Any, n_features: int) -> Grid:
     if not isinstance(grid, Mesh):
         return None if grid is None else as_count(grid, "grid, unless None or a Mesh,", least=2)
     if grid.dim != n_features:

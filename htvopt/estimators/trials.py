@@ -1,11 +1,14 @@
 """Candidates on trial: each is solved only at the lams and in the folds that a decision needs."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, product
 
 import numpy as np
 
 from htvopt._arrays import Floats
+from htvopt.estimators.batches import batch_scores, batch_size
 from htvopt.estimators.folds import FoldFit, Score
 from htvopt.estimators.passes import Passes
 from htvopt.geometry import Mesh
@@ -19,10 +22,7 @@ _SURE = 2.0  # standard errors of a gain, beyond which no more folds are needed 
 _TOGETHER = 3.0  # the rows of a block err together: about ten of them tell as much as one
 # A rise in the score after which larger lams are not worth a look: a share, or standard errors.
 _PAST_BEST = (0.2, 5.0)
-_SCANNED_FOLDS, _FIRST_SCANNED = (
-    2,
-    3,
-)  # the folds of a scan at most, and the lams that it begins with
+_SCANNED_FOLDS, _FIRST_SCANNED = 2, 3  # the most folds of a scan, and the lams that it begins with
 _LEVEL, _SAFETY = 0.1, 0.35  # standard errors: a rise that is none, and one that buys a safer fit
 _AS_GOOD = 1.0015  # a ratio of scores
 _CURVED = 0.1  # a saving over a plane which shows that the data hold more than noise
@@ -250,14 +250,22 @@ class Trial:
         return float(1 - best / plane) if 0 <= best < plane < np.inf else 0.0
 
     def _solve(self, lams: Floats, n_folds: int) -> None:
-        wanted = [[lam for lam in lams if (k, lam) not in self._known] for k in range(n_folds)]
-        folds = [k for k in range(n_folds) if wanted[k]]
-        if not folds:
+        lacking = defaultdict(list)  # the folds, by the lams that they have not tried
+        for k in range(n_folds):
+            if wanted := tuple(lam for lam in lams if (k, lam) not in self._known):
+                lacking[wanted].append(k)
+        if not lacking:
             return
-        tasks = [(self.fits[k], np.array(wanted[k]), self.tension) for k in folds]
-        done = self.bench.passes.run(self.name, _scores, tasks)
-        for k, scores in zip(folds, done, strict=True):
-            self._known.update(zip([(k, lam) for lam in wanted[k]], scores, strict=True))
+        size = batch_size(self.fits[0], self.tension)
+        batches = [
+            (folds[first : first + size], wanted)
+            for wanted, folds in lacking.items()
+            for first in range(0, len(folds), size)
+        ]
+        tasks = [([self.fits[k] for k in ks], np.array(at), self.tension) for ks, at in batches]
+        done = self.bench.passes.run(self.name, batch_scores, tasks)
+        for (folds, wanted), scores in zip(batches, done, strict=True):
+            self._known.update(zip(product(folds, wanted), chain(*scores), strict=True))
 
     def _move_to_best(self, places: Sequence[int], n_folds: int) -> Floats:
         means = self.scores(self.bench.lams[list(places)], n_folds).mean(axis=0)
@@ -300,7 +308,3 @@ def race(champion: Trial, challenger: Trial) -> float:
 def simplest_best(means: Floats) -> int:
     """The index of the least score. Of equally good fits, the last has the fewest pieces."""
     return len(means) - 1 - int(np.argmin(means[::-1]))
-
-
-def _scores(fit: FoldFit, lams: Floats, tension: float) -> list[Score]:
-    return fit.scores(lams, tension)

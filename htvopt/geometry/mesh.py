@@ -345,6 +345,13 @@ def check_mesh(mesh: object) -> None:
         )
 
 
+def convex_mesh(points: Floats, simplices: Indices) -> Mesh:
+    """A mesh whose maker knows that it is sound and fills its hull, which is slow to find out."""
+    mesh = Mesh(points, simplices, check=False)
+    mesh._convex = True
+    return mesh
+
+
 def stored_mesh(points: Floats, simplices: Indices) -> Mesh:
     """A mesh from a file, checked for all that the compiled loops rely on, and for no more."""
     with np.errstate(all="ignore"):

@@ -54,6 +54,20 @@ def htv(mesh: Mesh, *, weights: ArrayLike | None = None, cap: float | None = Non
     return L
 
 
+def product_htv(mesh: Mesh) -> Sparse:
+    """A shorter L with the same `abs(L @ c).sum()`, for a product grid.
+
+    There a crease depends on only four vertices. Facets with the same four have rows that are
+    positive multiples of each other, and these are summed. In d = 4 under a third are left.
+    """
+    L = htv(mesh)
+    if mesh.dim < 3:  # no two facets have the same four
+        return L
+    keys = np.random.default_rng(0).integers(2**63, size=L.shape[1])
+    _, group = np.unique(np.add.reduceat(keys[L.indices], L.indptr[:-1]), return_inverse=True)
+    return sparse_rows(group[:, None], np.ones((len(group), 1)), group.max() + 1).T.tocsr() @ L
+
+
 @jit(small=SMALL)
 def _crease_rows(
     points: Floats,

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold
 
 import htvopt as ho
-from htvopt.estimators.grid_sizes import grid_sizes
+from htvopt.estimators.candidates import grid_sizes
 
 
 def wave(n, frequency=12, noise=0.1):
