@@ -126,7 +126,7 @@ class Candidates:
 
     def _products(self, found: Survey, sizes: list[float]) -> Family:
         """Product grids of at most these numbers of vertices, as far as they are allowed."""
-        distinct = np.array([len(levels(x)[0]) for x in self._sample.X.T])
+        distinct = np.array([len(levels(x)) for x in self._sample.X.T])
         shapes = dict.fromkeys(knot_counts(found.factors, distinct, size) for size in sizes)
         most_cells = self._settings.max_simplices / math.factorial(self._dim)
         return [

@@ -9,11 +9,11 @@ neighbouring points are taken to be independent, so the cost is linear in the nu
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, qr
 from scipy.optimize import minimize
 
 from htvopt._arrays import Floats, Indices
-from htvopt.estimators.features import Detrended, Sample, detrended
+from htvopt.estimators.features import Sample, detrended
 from htvopt.solvers.linear.threads import serial_blas
 
 _MOST_POINTS, _PATCH = 8_000, 140
@@ -24,6 +24,7 @@ _SPREAD = 0.6
 # Where the search begins, and its bounds: the inverse lengths, and the noise over the signal.
 _FIRST_RATE, _RATES = 0.7, (7e-3, 4e2)
 _FIRST_NOISE, _NOISES = 0.3, (6e-6, 4e2)
+_SHARES_OF_NOISE = (1e-3, 1e6)  # for weights, so that every patch can be factored
 _LEAP = 12.0  # the factor by which a length is cut to look for finer detail
 _ROUGHLY = {"ftol": 1e-4, "gtol": 0.2, "maxiter": 30}
 _EXACT = 1e-9  # residuals, in standard deviations of y, up to which a plane has left nothing
@@ -40,14 +41,23 @@ class Survey(NamedTuple):
     """Its leave-one-out squared error, over the plane's mean squared residual."""
 
 
+class _Points(NamedTuple):
+    Z: Floats
+    columns: Floats
+    """An orthonormal basis of the planes, and last what they leave of y."""
+    noises: Floats
+    """Each point's variance, beside a typical one's."""
+
+
 def survey(sample: Sample) -> Survey:
     """Fit the stand-in to features that are independent."""
-    data = detrended(sample, _MOST_POINTS)
-    n, dim = data.Z.shape
-    if n <= 2 * (dim + 1) or data.residuals.std() <= _EXACT * sample.y.std():
+    Z, residuals, weights = detrended(sample, _MOST_POINTS)
+    n, dim = Z.shape
+    clipped = residuals.clip(*np.quantile(residuals, (_CLIPPED, 1 - _CLIPPED)))
+    columns, sizes = qr(np.column_stack([Z, np.ones(n), clipped]), mode="economic")
+    if n <= 2 * (dim + 1) or abs(sizes[-1, -1]) <= _EXACT * np.sqrt(n) * sample.y.std():
         return Survey(np.ones(dim), dim + 1, n, 1.0)
-    clipped = data.residuals.clip(*np.quantile(data.residuals, (_CLIPPED, 1 - _CLIPPED)))
-    data = data._replace(residuals=clipped)
+    data = _Points(Z, columns, np.clip(np.median(weights) / weights, *_SHARES_OF_NOISE))
     with serial_blas():
         process, logs, cost = _descend(data, np.log([*[_FIRST_RATE] * dim, _FIRST_NOISE]))
         # From long lengths fine detail looks like noise, and no slope leads to it.
@@ -60,7 +70,7 @@ def survey(sample: Sample) -> Survey:
     return Survey(np.exp(rates - rates.mean()), freedom, n, left)
 
 
-def _descend(data: Detrended, logs: Floats) -> tuple["_Process", Floats, float]:
+def _descend(data: _Points, logs: Floats) -> tuple["_Process", Floats, float]:
     """The nearest minimum of the cost."""
     bounds = np.log([*[_RATES] * (len(logs) - 1), _NOISES])
     for _ in range(1 if len(data.Z) <= _PATCH else 2):  # the lengths tell who the neighbours are
@@ -91,15 +101,12 @@ def _patches(Z: Floats) -> list[Indices]:
 class _Process:
     """The stand-in as a function of `logs`: those of its inverse lengths, and then of its noise."""
 
-    def __init__(self, data: Detrended, logs: Floats) -> None:
+    def __init__(self, data: _Points, logs: Floats) -> None:
         """The patches suit these first lengths, and stay."""
         (n, dim), patches = data.Z.shape, _patches(data.Z * np.exp(logs[:-1]))
-        columns = np.column_stack([data.Z, np.ones(n), data.residuals])
-        plane = np.linalg.lstsq(columns[:, :-1], data.residuals)[0]
-        self._unexplained = np.square(data.residuals - columns[:, :-1] @ plane).sum()
         self._n, self._spare = n, n - dim - 1
-        self._columns = [columns[rows] for rows in patches]
-        self._noises = [np.median(data.weights) / data.weights[rows] for rows in patches]
+        self._columns = [data.columns[rows] for rows in patches]
+        self._noises = [data.noises[rows] for rows in patches]
         self._squares = [
             np.square(Z[:, :, None] - Z[:, None, :]).reshape(dim, -1)
             for Z in (data.Z[rows].T for rows in patches)
@@ -130,7 +137,7 @@ class _Process:
         precision = diagonal - np.square(basis[:, :-1]).sum(axis=1)
         freedom = self._n - np.exp(logs[-1]) * np.concatenate(self._noises) @ precision
         missed = variance * np.square(basis[:, -1] / precision).sum()
-        return float(freedom), float(missed / self._unexplained)
+        return float(freedom), float(missed)
 
     def _solve(self, logs: Floats) -> tuple[float, float, list[tuple[Floats, Floats, Floats]]]:
         """The cost and the signal's variance; and for each patch K^-1, U and exp(-distance).
@@ -156,7 +163,7 @@ class _Process:
             gram += columns.T @ solved[-1][1]
         root = np.linalg.cholesky(gram)
         variance = root[-1, -1] ** 2 / self._spare
-        cost += 2 * np.log(root.diagonal()[:-1]).sum() + self._spare * np.log(variance)
+        cost += 2 * np.log(root.diagonal()[:-1]).sum() + self._spare * np.log(root[-1, -1] ** 2)
         turn = np.linalg.inv(root).T
         turn[:, -1] *= np.sqrt(self._spare)
         return cost, variance, [(each, basis @ turn, decay) for each, basis, decay in solved]

@@ -9,9 +9,10 @@ import numpy as np
 from htvopt._arrays import Floats, Indices
 from htvopt.geometry.regular import regular_grid
 
-# How far the knots follow the points, rather than even steps. Quantiles alone would leave a long
+# How far the knots follow the values, rather than even steps. Quantiles alone would leave a long
 # tail to one cell, and even steps would put most points of a skewed feature in one.
 _FOLLOWING = 0.75
+_CLOSEST = 1e-4  # of the range; thinner cells would make the problem too stiff to solve
 
 
 def product_grid(
@@ -24,22 +25,21 @@ def product_grid(
     return np.column_stack(axes), simplices
 
 
-def levels(x: Floats) -> tuple[Floats, Indices]:
-    """The values that x takes, ascending, and how often. Those that nearly agree count as one."""
-    ordered = np.sort(x)
-    begins = np.flatnonzero(np.append(True, np.diff(ordered) > 1e-6 * np.ptp(ordered)))
-    return np.append(ordered[begins[:-1]], ordered[-1]), np.diff(begins, append=len(x))
+def levels(x: Floats) -> Floats:
+    """The values that x takes, ascending. Those that nearly agree count as one."""
+    ordered, closest = np.sort(x), _CLOSEST * np.ptp(x)
+    firsts = ordered[np.diff((ordered - ordered[0]) // closest, prepend=-1) > 0]
+    apart = firsts[np.diff(firsts, prepend=-np.inf) > closest / 2]
+    return np.append(apart[:-1], ordered[-1])
 
 
 def _knots(x: Floats, count: int) -> Floats:
-    values, repeats = levels(x)
+    values = levels(x)
     if count >= len(values):  # a knot on each value, and any others between them
-        spare = np.linspace(0, count - 1, len(values)).round()
-        return np.interp(np.arange(count), spare, values)
-    ranks = np.cumsum(repeats) - repeats / 2
-    blend = _FOLLOWING * _unit(ranks) + (1 - _FOLLOWING) * _unit(values)
-    return np.interp(np.linspace(blend[0], blend[-1], count), blend, values)
-
-
-def _unit(ascending: Floats) -> Floats:
-    return (ascending - ascending[0]) / (ascending[-1] - ascending[0])
+        places = np.linspace(0, count - 1, len(values)).round()
+    else:
+        even = (values - values[0]) / (values[-1] - values[0])
+        places = (count - 1) * (
+            _FOLLOWING * np.linspace(0, 1, len(values)) + (1 - _FOLLOWING) * even
+        )
+    return np.interp(np.arange(count), places, values)
