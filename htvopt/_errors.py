@@ -5,6 +5,10 @@ class MeshTooLargeError(ValueError):
     """The triangulation would have more simplices than `max_simplices`, or d is above 9."""
 
 
+class TriangulationError(ValueError):
+    """The points are too close together, beside their extent, for double precision."""
+
+
 class InfeasibleError(ValueError):
     """No vector of vertex values satisfies all the constraints."""
 

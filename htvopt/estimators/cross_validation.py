@@ -33,10 +33,10 @@ class HTVRegressorCV(HTVEstimator):
     Args:
         lams: The values to try, or how many to spread from near interpolation to near an affine
             fit. By default a search finds the best with few solves.
-        metric: As for `HTVRegressor`, or "learned": a factor for each feature is searched for,
-            and kept if it beats the standard metric on the same folds. "auto" does that where it
-            promises a gain, unless `grid`, `domain`, values of `lams` or other folds than
-            shuffled ones are given.
+        metric: As for `HTVRegressor`, or "learned": a factor for each feature is estimated. It
+            shapes the product grids that `grid="auto"` then tries too, and stretches other meshes
+            if that beats the standard metric on the same folds. "auto" does the same, unless
+            `grid`, `domain`, values of `lams` or other folds than shuffled ones are given.
         cv: A number of shuffled folds; "blocks", for five folds of whole regions or stretches of
             time; "gcv", for generalized cross-validation, which needs no folds but does need the
             squared loss; a scikit-learn splitter; or (train, test) index pairs.

@@ -17,6 +17,7 @@ from htvopt.solvers import Solution
 
 # The range, in units of the lam at which the penalty's pull on a vertex matches the data's.
 _LOWEST, _HIGHEST = 2e-3, 30.0
+_EXACT, _FAINT = 1e-10, 0.03  # what a plane leaves, in standard deviations of y
 _STEP = 1e-4  # of a finite difference, in standard deviations of the prediction
 _ROUGH_GAP = 2e-5  # above which degrees of freedom are estimated, far sooner than they are counted
 _CAUTION, _FEW_ROWS = 3.0, 400  # the a of robust GCV, and the rows from which it falls off
@@ -36,9 +37,21 @@ def lam_range(design: Design, count: int | None = None) -> Floats:
     pull = np.nansum(weights * np.abs(above - below)) / (2 * step * n)
     stiffness = np.median(abs(problem.L).sum(axis=0))
     balance = pull / stiffness if 0 < pull < np.inf and stiffness > 0 else 1.0
+    balance *= _faintness(design)
     # Flattening the whole hull takes the square of its width in vertices times as much.
     lowest, highest = _LOWEST * balance, _HIGHEST * balance * n ** (2 / dim)
     return np.geomspace(lowest, highest, count or round(np.log2(highest / lowest)) + 1)
+
+
+def _faintness(design: Design) -> float:
+    """A factor below 1 if a plane, which costs nothing, leaves the squared loss little to pull on."""
+    problem, points = design.problem, design.mesh.points
+    if not problem.loss.is_least_squares or problem.constraints or problem.penalties:
+        return 1.0
+    planes = np.column_stack([points, np.ones(len(points))])
+    planes = planes if problem.H is None else problem.H @ planes
+    left = np.std(problem.y - planes @ np.linalg.lstsq(planes, problem.y)[0])
+    return float(left / _FAINT) if _EXACT < left < _FAINT else 1.0
 
 
 class Score(NamedTuple):

@@ -32,7 +32,9 @@ class HTVRegressor(HTVEstimator):
             declares its `degree`.
         grid: None puts a vertex on each distinct row. An integer picks that many well-spread
             vertices that cover the data: in d = 2 and 3 a lattice, with at most two for each
-            distinct row; otherwise at most one. A `Mesh` in the units of X is used as given.
+            distinct row; otherwise at most one. If `metric` is whole numbers whose product is
+            `grid`, they are the numbers of knots along the features, and each combination of knots
+            is a vertex. A `Mesh` in the units of X is used as given.
         monotonic_cst: 1 (rising), -1 (falling) or 0 for each feature, or a dict by feature name.
             It holds everywhere; for that, the mesh fills the data's bounding box.
         tension: The weight of a penalty on slopes, in standardised units. It keeps the fit from
@@ -44,7 +46,7 @@ class HTVRegressor(HTVEstimator):
         metric: "standard", or a factor for each standardised feature. A larger factor makes the
             simplices narrower along that feature.
         cap: The limit on the rows of thin simplices; see `operators.htv`. None is the exact HTV,
-            which is always used in d = 1.
+            which is always used in d = 1 and on a product of knots.
         extrapolate: "linear", "tangent", "project" or "nearest"; see `CPWL`. "nan" gives NaN
             wherever `inside_hull` is False.
         duplicates: For the squared loss, equal rows become their mean. "weighted" gives it their

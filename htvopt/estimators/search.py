@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from htvopt._arrays import Floats
-from htvopt._errors import MeshTooLargeError, SolverError
+from htvopt._errors import MeshTooLargeError, SolverError, TriangulationError
 from htvopt._messages import Message, Setting
 from htvopt.estimators.candidates import Candidate
 from htvopt.estimators.design import Design
@@ -104,7 +104,8 @@ class Search:
         best = self._refine(best, [finer, *others], n_points)
         if choices.proposed and _is_stretched(best.fits[0]):
             standard = self._beside(best, best.grid, np.ones_like(best.metric))
-            best = best if race(standard, best) else standard
+            with suppress(MeshTooLargeError, TriangulationError):
+                best = best if race(standard, best) else standard
         if choices.tension:
             best = self._tighten(best)
         return self._conclude(best, coarsest, choices.lams)
@@ -233,7 +234,7 @@ class Search:
 def _challenge(best: Trial, finer: Trial, *, afresh: bool) -> float:
     """`race`, with a second start from a wide look at lam if `afresh` and little was gained."""
     gain = 0.0
-    with suppress(MeshTooLargeError):
+    with suppress(MeshTooLargeError, TriangulationError):
         gain = race(best, finer)
         if afresh and gain < _UNRESOLVED and best.bench.walks:
             finer.scan()

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from htvopt._arrays import Floats, Indices, Mask
+from htvopt._errors import TriangulationError
 from htvopt.geometry.conformity import inward_facets, overlapping_facets, unused_points
 from htvopt.geometry.frame import Frame
 from htvopt.geometry.simplices import (
@@ -48,7 +49,7 @@ def triangulate(points: Floats, order: Indices, frame: Frame) -> Cells:
             cells, culprits = _search(points, order, frame, np.maximum(least / shares, 1.0))
     if cells is None:
         spacing = _spacing(points, culprits)
-        raise ValueError(
+        raise TriangulationError(
             "points cannot be triangulated in double precision: "
             f"points[{culprits[np.argmin(spacing)]}] is {spacing.min():.2g} from its nearest "
             f"neighbour in a set of radius {frame.extent.max() / 2:.2g}. Merge near-duplicate "
