@@ -44,7 +44,7 @@ def lam_range(design: Design, count: int | None = None) -> Floats:
 
 
 def _faintness(design: Design) -> float:
-    """A factor below 1 if a plane, which costs nothing, leaves the squared loss little to pull on."""
+    """A factor below 1 if a plane, which is free, leaves the squared loss little to pull on."""
     problem, points = design.problem, design.mesh.points
     if not problem.loss.is_least_squares or problem.constraints or problem.penalties:
         return 1.0

@@ -94,7 +94,8 @@ def _patches(Z: Floats) -> list[Indices]:
     """The rows in small groups, by halving along the widest axis."""
     if len(Z) <= _PATCH:
         return [np.arange(len(Z))]
-    halves = np.array_split(np.argsort(Z[:, Z.std(axis=0).argmax()], kind="stable"), 2)
+    widest = Z.std(axis=0).round(6).argmax()  # at first all are equal, but for their last digits
+    halves = np.array_split(np.argsort(Z[:, widest], kind="stable"), 2)
     return [half[rows] for half in halves for rows in _patches(Z[half])]
 
 

@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold
 
 import htvopt as ho
+from htvopt._errors import TriangulationError
 from htvopt.estimators.candidates import grid_sizes
+from htvopt.estimators.survey import Survey
 
 
 def wave(n, frequency=12, noise=0.1):
@@ -81,10 +83,55 @@ def test_the_metric_is_learned_unless_the_mesh_or_lam_is_given():
 
 def test_a_proposed_metric_that_does_worse_is_dropped(monkeypatch):
     X = np.random.default_rng(0).random((120, 2))
-    monkeypatch.setattr(
-        "htvopt.estimators.cross_validation.propose_metric", lambda *_, **__: np.array([10, 0.1])
-    )
-    assert ho.HTVRegressorCV().fit(X, np.sin(9 * X[:, 1])).metric_.tolist() == [1, 1]
+    misled = Survey(np.array([10, 0.1]), freedom=40, points=120, left=0.1)
+    monkeypatch.setattr("htvopt.estimators.candidates.survey", lambda _: misled)
+    model = ho.HTVRegressorCV(grid=None, metric="learned").fit(X, np.sin(9 * X[:, 1]))
+    assert model.metric_.tolist() == [1, 1]
+
+
+def test_faint_detail_on_a_steep_trend_is_found():
+    X, y = wave(300, noise=0.05)
+    trend = 1e7 * X[:, 0]
+    plain, steep = (ho.HTVRegressorCV().fit(X, target).predict(X) for target in (y, y + trend))
+    assert np.std(steep - trend - plain) < 0.02  # the wave has 0.7
+
+
+@pytest.mark.parametrize("noise", [1e-8, 1e-7, 1e-6])
+def test_a_plane_with_a_few_wrong_digits_converges(noise):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 3))
+    model = ho.HTVRegressorCV().fit(X, X.sum(axis=1) + rng.normal(0, noise, 60))
+    assert model.solution_.converged
+    assert_allclose(model.predict(X), X.sum(axis=1), atol=3 * noise)
+
+
+def test_a_challenger_that_cannot_be_triangulated_is_passed_over(monkeypatch):
+    refused = []
+
+    def refuse(*arguments):
+        refused.append(arguments)
+        raise TriangulationError
+
+    monkeypatch.setattr("htvopt.estimators.design.placed_mesh", refuse)
+    X = np.random.default_rng(0).random((150, 2))
+    y = np.sin(5 * X).prod(axis=1)
+    assert ho.HTVRegressorCV().fit(X, y).score(X, y) > 0.99
+    assert refused
+
+
+@pytest.mark.parametrize("dim", [1, 3])
+def test_folds_that_are_solved_together_score_as_they_do_alone(monkeypatch, dim):
+    rng = np.random.default_rng(dim)
+    X, weights = rng.random((90, dim)), rng.uniform(0.5, 2, 90)
+    y = np.sin(6 * X[:, 0]) + rng.normal(0, 0.1, 90)
+    mesh = {"grid": 40, "metric": [10, 2, 2]} if dim > 1 else {}
+    model = ho.HTVRegressorCV([0.003, 0.03, 3], **mesh)
+    sizes, path = [], ho.Problem.path
+    monkeypatch.setattr(ho.Problem, "path", lambda p, *a: sizes.append(len(p.y)) or path(p, *a))
+    together = model.fit(X, y, weights).cv_scores_
+    monkeypatch.setattr("htvopt.estimators.batches._MOST_ENTRIES", 0)
+    assert_allclose(together, model.fit(X, y, weights).cv_scores_, rtol=0.01)
+    assert sizes == [5 * 72, *[72] * 5]
 
 
 def test_generalized_cross_validation_estimates_the_noise_without_folds():
