@@ -81,25 +81,26 @@ class Candidates:
         slight = _SLIGHT + _BY_CHANCE / math.sqrt(found.points)
         stretches = not wary or np.ptp(np.log(found.factors)) > slight
         spread = self.fixed(self._widened(found.factors if stretches else 1.0))
-        wanted = _VERTICES_FOR_A_FREEDOM * found.freedom
         if not self._takes_products:
             return [spread]
         fewest, most = _PRODUCT[self._dim]
+        wanted = max(_VERTICES_FOR_A_FREEDOM * found.freedom, fewest)
         if self._n_points >= _MANY_POINTS and self._dim in LEAST_LATTICE:
-            return [spread, self._products(found, [max(wanted, fewest)] if wanted < most else [])]
-        first = min(max(wanted, fewest), _FIRST_PRODUCT)
-        finer = (
-            [min(_PRODUCT_RATIO * first, most)]
-            if fewest < wanted and first < 2 * self._n_points
-            else []
-        )
-        if not (products := self._products(found, [first, *finer])):
-            return [spread]
-        detailed = found.freedom > _DETAILED * found.points and found.left < _CURVED
+            return [spread, self._products(found, [wanted] if wanted < most else [])]
+        sizes = [min(wanted, _FIRST_PRODUCT)]
+        if fewest < sizes[0] < 2 * self._n_points:
+            sizes.append(min(_PRODUCT_RATIO * sizes[0], most))
+        products = self._products(found, sizes)
+        return [products, self._challengers(found, spread, sizes[0])] if products else [spread]
+
+    def _challengers(self, found: Survey, spread: Family, size: float) -> Family:
+        """Those of `spread` that have a chance against a product grid of this size."""
         if found.left < _SURFACE and self._dim in LEAST_LATTICE:
-            coarse = sum(isinstance(grid, int) and grid < first / 2 for grid, _ in spread)
-            return [products, spread[coarse:]]
-        return [products, spread[-1:]] if detailed else [products]
+            return [
+                each for each in spread if not isinstance(each.grid, int) or each.grid >= size / 2
+            ]
+        detailed = found.freedom > _DETAILED * found.points and found.left < _CURVED
+        return spread[-1:] if detailed else []
 
     @cached_property
     def _n_points(self) -> int:
