@@ -38,6 +38,7 @@ _MANY_POINTS = 2_000  # from which a lattice is the favourite, and a product gri
 # Other meshes follow the points more closely. That can pay if the survey has more than this share
 # of a degree of freedom for each point, and leaves less than this share of a plane's error.
 _DETAILED, _CURVED = 0.15, 0.8
+_CHALLENGED = 4  # features; above, a Delaunay mesh can take minutes, and seldom wins
 _SURFACE = 0.25  # a share so small that the shape of the simplices counts, and a lattice's is best
 _FLAT_OUTSIDE = ("project", "nearest")  # rules that a grid on the whole box would put off
 
@@ -100,7 +101,7 @@ class Candidates:
                 each for each in spread if not isinstance(each.grid, int) or each.grid >= size / 2
             ]
         detailed = found.freedom > _DETAILED * found.points and found.left < _CURVED
-        return spread[-1:] if detailed else []
+        return spread[-1:] if detailed and self._dim <= _CHALLENGED else []
 
     @cached_property
     def _n_points(self) -> int:

@@ -39,7 +39,7 @@ class Design:
         X = sample.X[:, self.support]
         mean, deviation = moments(X, sample.weights)
         self._mean = mean
-        shape = product_shape(settings, metric)
+        shape = product_shape(settings.grid, metric, settings.domain)
         knots = None if shape is None or constant else np.maximum(shape[self.support], 2)
         # A product grid is stretched like its cells, but keeps its volume, and so the scale of lam.
         self.factors = (

@@ -50,11 +50,11 @@ class Meshing(NamedTuple):
     """The regulariser, if this kind of mesh has a shorter one than `operators.htv`."""
 
 
-def product_shape(settings: Settings, metric: Floats) -> Indices | None:
+def product_shape(grid: object, metric: Floats, domain: object) -> Indices | None:
     """The knots along each feature, if the metric is whole numbers whose product is the grid."""
-    if not isinstance(settings.grid, int) or settings.domain is not None:
+    if not isinstance(grid, int) or domain is not None:
         return None
-    is_shape = not (metric % 1).any() and math.prod(metric.tolist()) == settings.grid
+    is_shape = not (metric % 1).any() and math.prod(metric.tolist()) == grid
     return metric.astype(np.intp) if is_shape and np.count_nonzero(metric > 1) > 1 else None
 
 
@@ -67,7 +67,14 @@ def knotted_mesh(
     boxed: bool,
 ) -> Meshing:
     """A product grid on the sites' box."""
-    vertices, simplices = product_grid(sites, shape, settings.max_simplices)
+    try:
+        vertices, simplices = product_grid(sites, shape, settings.max_simplices)
+    except MeshTooLargeError:
+        limit = Setting("max_simplices", settings.max_simplices)
+        advice = " simplices. Use fewer knots in ", Setting("metric"), " and ", Setting("grid"), "."
+        raise MeshTooLargeError(
+            Message(f"{' x '.join(map(str, shape))} knots would make more than ", limit, *advice)
+        ) from None
     mesh = convex_mesh((vertices - mean) * scale, simplices)
     H, box = operators.sample(mesh, (sites - mean) * scale), _box_of(sites) if boxed else None
     return Meshing(mesh, vertices, H, box, L=product_htv(mesh))

@@ -244,7 +244,8 @@ def _challenge(best: Trial, finer: Trial, *, afresh: bool) -> float:
 
 def _is_stretched(fit: FoldFit) -> bool:
     """Whether there is a metric that is not the standard one, nor the knots of a product grid."""
-    return bool(np.ptp(fit.metric)) and product_shape(fit.settings, fit.metric) is None
+    shape = product_shape(fit.settings.grid, fit.metric, fit.settings.domain)
+    return bool(np.ptp(fit.metric)) and shape is None
 
 
 def _left_by_neighbours(trial: Trial) -> float:

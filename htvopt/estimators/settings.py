@@ -48,6 +48,11 @@ def as_loss(loss: str | Loss) -> Loss:
 
 
 def as_grid(grid: Any, n_features: int) -> Grid:
+    if isinstance(grid, list | tuple):
+        raise ValueError(
+            "grid must be a whole number, None or a Mesh. For numbers of knots along the features, "
+            f"set metric={list(grid)}, and grid to their product."
+        )
     if not isinstance(grid, Mesh):
         return None if grid is None else as_count(grid, "grid, unless None or a Mesh,", least=2)
     if grid.dim != n_features:

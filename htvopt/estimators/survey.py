@@ -18,7 +18,8 @@ from htvopt.solvers.linear.threads import serial_blas
 
 _MOST_POINTS, _PATCH = 8_000, 140
 _CLIPPED = 0.02  # at each end of the residuals, lest a few blunders set the lengths
-_WIDEST = 300.0  # the largest ratio of two factors
+# The largest ratio of two factors, and of the greatest to the next, so that the rest keep theirs.
+_WIDEST, _WIDEST_STEP = 300.0, 100.0
 # The prior standard deviation of a log length about their mean. At 2, few rows mislead it.
 _SPREAD = 0.6
 # Where the search begins, and its bounds: the inverse lengths, and the noise over the signal.
@@ -50,7 +51,7 @@ class _Points(NamedTuple):
 
 
 def survey(sample: Sample) -> Survey:
-    """Fit the stand-in to features that are independent."""
+    """Fit the stand-in to two or more features that are independent."""
     Z, residuals, weights = detrended(sample, _MOST_POINTS)
     n, dim = Z.shape
     clipped = residuals.clip(*np.quantile(residuals, (_CLIPPED, 1 - _CLIPPED)))
@@ -66,7 +67,8 @@ def survey(sample: Sample) -> Survey:
         if least < cost:
             process, logs, _ = _descend(data, leap)
         freedom, left = process.summary(logs)
-    rates = np.maximum(logs[:-1], logs[:-1].max() - np.log(_WIDEST))
+    rates = np.minimum(logs[:-1], np.sort(logs[:-1])[-2] + np.log(_WIDEST_STEP))
+    rates = np.maximum(rates, rates.max() - np.log(_WIDEST))
     return Survey(np.exp(rates - rates.mean()), freedom, n, left)
 
 

@@ -21,7 +21,9 @@ class Slice:
     through: Floats
 
     @classmethod
-    def of(cls, subject: Subject, along: int | Sequence[int] | None, at: ArrayLike | None) -> Self:
+    def of(
+        cls, subject: Subject, along: int | Sequence[int] | None, at: ArrayLike | None, data: Floats
+    ) -> Self:
         mesh = subject.function.mesh
         wanted = range(min(mesh.dim, 2)) if along is None else np.atleast_1d(along).tolist()
         free = [as_count(axis, "each axis in along", least=0) for axis in wanted]
@@ -29,7 +31,7 @@ class Slice:
             raise ValueError(
                 f"along must be one or two different axes from 0 to {mesh.dim - 1}, not {along!r}."
             )
-        through = mesh.points.mean(axis=0) if at is None else subject.point(at, "at")
+        through = subject.middle(data) if at is None else subject.point(at, "at")
         return cls(mesh, free, through)
 
     @property

@@ -58,7 +58,8 @@ def fit(
         limits: The range of values to show, so that several pictures can share a scale.
         margin: Also show the extrapolation, to this share of the mesh's width on each side.
         along: The axes that vary: one for a curve, two for a map. By default, the first two.
-        at: A point on the slice, with d coordinates. By default, the mean of the vertices.
+        at: A point on the slice, with d coordinates. By default, the mean of the vertices; for a
+            model, that of `X`, or without it of the vertices among its data.
 
     >>> import matplotlib.pyplot as plt
     >>> import htvopt as ho
@@ -70,11 +71,11 @@ def fit(
     >>> plt.close(ax.figure)
     """
     subject = canvas.subject(f, labels)
-    names, mesh, cut = subject.names, subject.function.mesh, Slice.of(subject, along, at)
+    points, heights = data(subject, X, y)
+    names, mesh, cut = subject.names, subject.function.mesh, Slice.of(subject, along, at, points)
     if surface and len(cut.free) == 1:
         raise ValueError("surface=True needs two axes to vary, so d >= 2 and two axes in along.")
     margin, value_label = as_nonnegative(margin, "margin"), value_name(value_label, y)
-    points, heights = data(subject, X, y)
     near = cut.nearby(points)
     spots, heights = points[near][:, cut.free], heights[near]
     exact = not cut.fixed and not margin and subject.link == "identity"

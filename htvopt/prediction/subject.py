@@ -14,6 +14,8 @@ from htvopt.prediction.predictor import is_model, predictor_of
 
 _DAY = 86_400.0  # seconds
 
+_ENOUGH_FOR_A_MEAN = 1_000  # points
+
 
 class Subject:
     """A CPWL, or the one in a fitted model, whose dates become days since 1970 UTC.
@@ -95,6 +97,23 @@ class Subject:
             return None
         corners = self._origin + hull.outline.points / self._unit
         return Mesh(corners, hull.outline.simplices, check=False)
+
+    def middle(self, data: Floats) -> Floats:
+        """The mean of the vertices; but a model's mesh can reach far beyond its data.
+
+        For a model it is the mean of those `data`, or else vertices, that lie in its data's hull.
+        """
+        hull, vertices = (
+            None if self._model is None else self._model.hull,
+            self.function.mesh.points,
+        )
+        if hull is None or hull.sites.shape[1] != vertices.shape[1]:
+            return vertices.mean(axis=0)
+        for points in (data, vertices):
+            some = points[:: len(points) // _ENOUGH_FOR_A_MEAN + 1]
+            if len(some) and (inside := self.contains(some)).any():
+                return some[inside].mean(axis=0)
+        return self._origin + hull.sites.mean(axis=0) / self._unit
 
     def _rows(self, points: Floats) -> Floats:
         assert self._model is not None

@@ -196,3 +196,9 @@ def test_the_report_gives_the_flags_that_repeat_a_search(flags, how, htvopt, sur
     searched = htvopt("predict model.npz survey.csv").predictions
     htvopt(f"{FIT} --lam {report['lam'].split(',')[0]} {report['lam'].partition(', with ')[2]}")
     assert_allclose(htvopt("predict model.npz survey.csv").predictions, searched, atol=0.01)
+
+
+def test_the_report_tells_knots_from_factors(htvopt, survey):
+    knots, factors = (htvopt(f"{FIT} --lam 0.1 --metric 4,3 --grid {n}").report for n in (12, 13))
+    assert knots["metric"] == "east x 4, north x 3, which are the knots of a product grid"
+    assert factors["metric"] == "east x 4, north x 3"

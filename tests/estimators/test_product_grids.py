@@ -130,3 +130,22 @@ def test_it_is_not_chosen_where_the_mesh_should_end_with_the_data(table, given):
     X, y, *_ = table
     model = ho.HTVRegressorCV(**given).fit(X[:100, [0, 2]], y[:100])
     assert model.metric_.prod() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "advice"),
+    [
+        ({"grid": [4, 3]}, r"metric=\[4, 3\]"),
+        ({"grid": 10**8, "metric": [10**4] * 2}, "fewer knots"),
+    ],
+)
+def test_a_grid_that_is_misstated_or_too_large_gets_advice(settings, advice):
+    with pytest.raises(ValueError, match=advice):
+        ho.HTVRegressor(**settings).fit(skewed(2), np.arange(200))
+
+
+def test_from_five_features_on_nothing_is_triangulated(monkeypatch):
+    monkeypatch.setattr("htvopt.estimators.design.placed_mesh", None)
+    X = np.random.default_rng(0).random((80, 5))
+    y = np.sin(5 * X[:, 0]) + X[:, 1] ** 2
+    assert ho.HTVRegressorCV().fit(X, y).score(X, y) > 0.99

@@ -230,3 +230,13 @@ def test_a_model_is_painted_only_where_its_data_are(loss):
     columns, rows = ax.transData.transform([[0.3, 0.3], [0.7, 0.7]]).astype(int).T
     assert (pixels[rows, columns] == 255).all(axis=1).tolist() == [False, True]
     assert ax.child_axes[0].get_ylim()[1] == pytest.approx(y.max(), rel=0.02)
+
+
+def test_a_models_slice_goes_through_its_data_and_not_the_middle_of_its_box():
+    X = np.random.default_rng(0).dirichlet([0.3] * 5, 200)[:, :4]
+    model = ho.HTVRegressor(grid=16, metric=[2] * 4).fit(X, X[:, 0])
+    assert not model.inside_hull([model.function_.mesh.points.mean(axis=0)])
+    for data in (X, None):
+        title = ho.plot.fit(model, X=data).get_title()
+        through = [float(part.split()[-1]) for part in title.split(",")]
+        assert through == pytest.approx(X.mean(axis=0)[2:], abs=0.1 if data is None else 1e-3)

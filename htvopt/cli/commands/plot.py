@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--along",
         metavar="A[,B]",
         help="the features that vary in a fit or surface (default: the first two); the others "
-        "stay at the mean of the vertices",
+        "stay at the mean of --data, or of the vertices among the data",
     )
     parser.add_argument("--data", type=Path, help="a table whose rows are drawn too")
     parser.add_argument(

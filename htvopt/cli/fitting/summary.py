@@ -9,6 +9,7 @@ import numpy as np
 from htvopt._arrays import Floats
 from htvopt.cli import messages
 from htvopt.cli.fitting.training import Training
+from htvopt.estimators.meshing import product_shape
 from htvopt.estimators.settings import as_loss
 from htvopt.function import CPWL
 from htvopt.prediction.predictor import Predictor, predictor_of
@@ -99,11 +100,15 @@ def _model(data: Training, model: Any) -> Lines:
         "mesh": f"{len(mesh.points):,} vertices, {len(mesh.simplices):,} simplices, d = {mesh.dim}"
     }
     if getattr(model, "metric", None) == "learned" or (metric != 1).any():
-        lines["metric"] = ", ".join(f"{data.features[k]} x {metric[k]:.3g}" for k in model.support_)
+        parts = [f"{data.features[k]} x {metric[k]:.4g}" for k in model.support_]
+        grid = getattr(model, "grid_", model.grid)
+        if product_shape(grid, metric, model.domain) is not None:
+            parts.append("which are the knots of a product grid")
+        lines["metric"] = ", ".join(parts)
     if hasattr(model, "lams_"):
         lam, lams = f"{model.lam_:.4g}", model.lams_
         if len(lams) > 1:
-            lam += f", the best of {len(lams)} from {lams[0]:.2g} to {lams[-1]:.2g}"
+            lam += f", the best of {len(lams)} from {lams[0]:.4g} to {lams[-1]:.4g}"
         lines["lam"] = ", with ".join(filter(None, [lam, _choices(model)]))
     elif hasattr(model, "lam"):
         lines["lam"] = f"{model.solution_.lam:.4g}"
