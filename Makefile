@@ -33,7 +33,9 @@ experiments: $(VENV)/.peers
 	for name in matterhorn power_plant defaults rivals horseshoe free_knots; do \
 		$(BIN)/python -m experiments.$$name $(DATA) || exit 1; \
 	done
-	$(BIN)/python -m experiments.small_tables
+	for half in report confirm choose; do \
+		$(BIN)/python -m experiments.small_tables --half $$half || exit 1; \
+	done
 	$(BIN)/python -m experiments.wide
 
 $(BIN)/python:

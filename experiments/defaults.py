@@ -13,6 +13,7 @@ from experiments.protocol import Part, read, split
 from experiments.runner import arguments, print_table, remembered
 
 CAPS = (None, 8.0, 2.0, 1.0)
+WHOLE_CURVE = 25  # values of lam, lest the steps of a search hide differences of a per cent
 RULES = ("project", "nearest", "linear")
 
 
@@ -39,7 +40,7 @@ def tuned(train: Part, validation: Part, **settings: Any) -> dict[str, float]:
     """The validation MSE at the best lam."""
     rows = np.arange(len(train.y) + len(validation.y))
     holdout = [(rows[: len(train.y)], rows[len(train.y) :])]
-    model = ho.HTVRegressorCV(cv=holdout, tol=1e-3, grid=None, **settings)
+    model = ho.HTVRegressorCV(WHOLE_CURVE, cv=holdout, tol=1e-3, grid=None, **settings)
     model.fit(np.vstack([train.X, validation.X]), np.append(train.y, validation.y))
     return {"mse": 2 * float(model.cv_scores_.min())}
 
