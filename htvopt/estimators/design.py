@@ -38,16 +38,13 @@ class Design:
             self.support = np.zeros(1, dtype=np.intp)
         X = sample.X[:, self.support]
         mean, deviation = moments(X, sample.weights)
-        self._mean = mean
-        shape = product_shape(settings.grid, metric, settings.domain)
-        knots = None if shape is None or constant else np.maximum(shape[self.support], 2)
-        # A product grid is stretched like its cells, but keeps its volume, and so the scale of lam.
-        self.factors = (
-            metric[self.support]
-            if knots is None
-            else (knots - 1) / np.exp(np.log(knots - 1).mean())
-        )
-        self._scale = self.factors / deviation
+        self.factors, build = metric[self.support], given_mesh if given else placed_mesh
+        if (shape := product_shape(settings.grid, metric, settings.domain)) is not None:
+            cells = np.maximum(shape[self.support] - 1, 1)
+            # A product grid is stretched like its cells, at the same volume and scale of lam.
+            self.factors = cells / np.exp(np.log(cells).mean())
+            build = partial(knotted_mesh, tuple((cells + 1).tolist()))
+        self._mean, self._scale = mean, self.factors / deviation
         self._signs = settings.monotonic[self.support]
 
         loss, self._y_mean, self._y_unit = settings.loss, 0.0, 1.0
@@ -65,8 +62,6 @@ class Design:
             rules = [constraints.equal([[1, -1]], 0)]
         else:
             boxed = len(self._signs) > 1 and bool(self._signs.any())
-            build = given_mesh if given else placed_mesh
-            build = build if knots is None else partial(knotted_mesh, tuple(knots.tolist()))
             self._meshing = build(self._sites, mean, self._scale, settings, boxed)
             signs = enumerate(self._signs)
             rules = [constraints.monotone(self.mesh, k, sign > 0) for k, sign in signs if sign]

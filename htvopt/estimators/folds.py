@@ -17,7 +17,8 @@ from htvopt.solvers import Solution
 
 # The range, in units of the lam at which the penalty's pull on a vertex matches the data's.
 _LOWEST, _HIGHEST = 2e-3, 30.0
-_EXACT, _FAINT = 1e-10, 0.03  # what a plane leaves, in standard deviations of y
+# What a plane leaves, in standard deviations of y: mere rounding, and too little for that range.
+_EXACT, _FAINT = 1e-10, 0.03
 _STEP = 1e-4  # of a finite difference, in standard deviations of the prediction
 _ROUGH_GAP = 2e-5  # above which degrees of freedom are estimated, far sooner than they are counted
 _CAUTION, _FEW_ROWS = 3.0, 400  # the a of robust GCV, and the rows from which it falls off

@@ -39,7 +39,6 @@ def _knots(x: Floats, count: int) -> Floats:
         places = np.linspace(0, count - 1, len(values)).round()
     else:
         even = (values - values[0]) / (values[-1] - values[0])
-        places = (count - 1) * (
-            _FOLLOWING * np.linspace(0, 1, len(values)) + (1 - _FOLLOWING) * even
-        )
+        ranks = np.linspace(0, 1, len(values))
+        places = (count - 1) * (_FOLLOWING * ranks + (1 - _FOLLOWING) * even)
     return np.interp(np.arange(count), places, values)

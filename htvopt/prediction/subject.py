@@ -103,10 +103,8 @@ class Subject:
 
         For a model it is the mean of those `data`, or else vertices, that lie in its data's hull.
         """
-        hull, vertices = (
-            None if self._model is None else self._model.hull,
-            self.function.mesh.points,
-        )
+        hull = None if self._model is None else self._model.hull
+        vertices = self.function.mesh.points
         if hull is None or hull.sites.shape[1] != vertices.shape[1]:
             return vertices.mean(axis=0)
         for points in (data, vertices):
