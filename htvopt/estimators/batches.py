@@ -43,9 +43,9 @@ def batch_scores(fits: Sequence[FoldFit], lams: Floats, tension: float) -> list[
         loss=problems[0].loss,
         weights=np.concatenate([each.weights for each in problems]),
     )
-    path = forgiving_path(joint, lams, "interior_point", fits[0].tol)
-    by_fold = zip(*(_parts(solution, problems) for solution in path), strict=True)
-    return [fit.judge(solutions, tension) for fit, solutions in zip(fits, by_fold, strict=True)]
+    joint_path = forgiving_path(joint, lams, "interior_point", fits[0].tol)
+    by_fold = zip(*(_parts(solution, problems) for solution in joint_path), strict=True)
+    return [fit.judge(fit.design, path) for fit, path in zip(fits, by_fold, strict=True)]
 
 
 def _forward_map(problem: Problem) -> Sparse:

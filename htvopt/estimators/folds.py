@@ -107,11 +107,10 @@ class FoldFit:
         banded = design.mesh.dim == 1 and self.settings.loss.is_least_squares
         solver = "interior_point" if banded and self.solver == "auto" else self.solver
         solutions = forgiving_path(design.problem, lams, solver, self.tol)
-        return self.judge(solutions, tension)
+        return self.judge(design, solutions)
 
-    def judge(self, solutions: Sequence[Solution | None], tension: float) -> list[Score]:
-        """The score of each solution of this fold's problem."""
-        design = self.design.with_tension(tension)
+    def judge(self, design: Design, solutions: Sequence[Solution | None]) -> list[Score]:
+        """The score of each solution of the design's problem, on this fold's held-out rows."""
         self.tidy()
         return [self._failure() if s is None else self._score(design, s) for s in solutions]
 
