@@ -24,7 +24,7 @@ from htvopt.losses import Squared
 from htvopt.terms.base import Term
 from htvopt.terms.custom import CustomCost
 from htvopt.terms.misfits import misfit
-from htvopt.terms.norms import Lengths, Magnitudes
+from htvopt.terms.norms import GroupNorm, L1Norm
 from htvopt.terms.rows import Rows
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ class L1(_OnRows):
         super().__init__(A, weight)
 
     def _term(self, n: int) -> Term:
-        return Magnitudes(self._fitting_rows(n), self._weights)
+        return L1Norm(self._fitting_rows(n), self._weights)
 
     def _formula(self, matrix: str, weight: str) -> tuple[str, str]:
         if number := self._number():
@@ -150,7 +150,7 @@ class Group(_OnRows):
 
     def _term(self, n: int) -> Term:
         rows, size = self._fitting_rows(n), self._size
-        return Lengths(rows, size, self._weights) if size > 1 else Magnitudes(rows, self._weights)
+        return GroupNorm(rows, size, self._weights) if size > 1 else L1Norm(rows, self._weights)
 
     def _formula(self, matrix: str, weight: str) -> tuple[str, str]:
         number = self._number()

@@ -20,7 +20,7 @@ from htvopt._arrays import (
 from htvopt.constraints.base import Constraint
 from htvopt.geometry.mesh import Mesh, check_mesh
 from htvopt.terms.rows import Rows
-from htvopt.terms.sets import Balls, Box, Budget
+from htvopt.terms.sets import Box, L1Ball, L2Balls
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -75,7 +75,7 @@ def budget(A: MatrixLike, bound: float) -> Constraint:
     """
     rows, bound = Rows(as_sparse(A, "A")), as_nonnegative(bound, "bound")
     names = f"||A c||_1 <= {bound:g} (budget)", rf"\|A c\|_1 \le {bound:g}"
-    return Constraint(*names, Budget(rows, bound))
+    return Constraint(*names, L1Ball(rows, bound))
 
 
 def monotone(mesh: Mesh, axis: int, increasing: bool = True) -> Constraint:
@@ -135,7 +135,7 @@ def lipschitz(mesh: Mesh, bound: float) -> Constraint:
     G = Rows(operators.gradient(mesh))
     if mesh.dim == 1 or bound == 0:
         return Constraint(*names, Box(G, np.full(len(G), -bound), np.full(len(G), bound)))
-    return Constraint(*names, Balls(G, mesh.dim, bound))
+    return Constraint(*names, L2Balls(G, mesh.dim, bound))
 
 
 def equal(A: MatrixLike, b: ArrayLike) -> Constraint:

@@ -16,7 +16,7 @@ from htvopt.solvers import Solution, Solver
 from htvopt.solvers.auto import GENERAL_SOLVER
 from htvopt.solvers.certificate.gap import Certifier, Point
 from htvopt.solvers.choices import NATIVE
-from htvopt.solvers.fista import Fista
+from htvopt.solvers.fista.engine import Fista
 from htvopt.solvers.interior_point.engine import InteriorPoint
 from htvopt.terms.model import Model
 

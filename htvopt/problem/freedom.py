@@ -20,7 +20,7 @@ from htvopt.terms.base import Block, Term
 from htvopt.terms.misfits import SmoothMisfit
 from htvopt.terms.model import Model
 from htvopt.terms.rows import Rows, dense_rows
-from htvopt.terms.sets import Budget
+from htvopt.terms.sets import L1Ball
 
 _EXACT_SIZE = 800  # vertices, up to which dense decompositions take about a second
 _EXACT_GAP = 1e-5  # up to which a solution tells its creases surely enough to count them
@@ -31,7 +31,7 @@ _ON_A_LINE = 3  # entries in a row, at most: a long chain needs stiffer rows, an
 _RANK = 1e-10  # singular values of rows with norm 1, below which they count as dependent
 
 
-class _Springs(NamedTuple):
+class _WeightedRows(NamedTuple):
     """Rows of norm 1, and how each resists a small move of c."""
 
     A: Sparse
@@ -40,7 +40,7 @@ class _Springs(NamedTuple):
     observed: Mask
 
     @classmethod
-    def of(cls, rows: Rows, curvature: Any, hold: Any, observed: bool = False) -> "_Springs":
+    def of(cls, rows: Rows, curvature: Any, hold: Any, observed: bool = False) -> "_WeightedRows":
         squares, A = rows.norms**2, scale_rows(rows.A, 1 / rows.norms)
         return cls(A, curvature * squares, hold * squares, np.full(len(rows), observed))
 
@@ -51,7 +51,7 @@ def degrees_of_freedom(model: Model, solution: Solution) -> float:
     mu = gap * size / sum(len(term.rows) for term in model.terms(lam))  # the barrier for this gap
     parts = [_creases(model.L, solution, mu)]
     for term in model.terms(lam)[1:]:
-        parts += _springs(term, term.rows(c), mu, term in model.observations)
+        parts += _weighted_rows(term, term.rows(c), mu, term in model.observations)
     matrices, *fields = zip(*parts, strict=True)
     A = sparse.vstack(matrices, format="csr")
     curvature, hold, observed = map(np.concatenate, fields)
@@ -85,21 +85,23 @@ def _in_even_units(A: Sparse, observed: Mask) -> tuple[Sparse, Floats]:
     return scale_rows(rows.A, 1 / rows.norms).sorted_indices(), rows.norms**2
 
 
-def _creases(L: Rows, solution: Solution, mu: float) -> _Springs:
+def _creases(L: Rows, solution: Solution, mu: float) -> _WeightedRows:
     """A row of L is held by how far its multiplier is from -lam and from lam."""
     below, above = (solution.lam + solution.dual) ** 2, (solution.lam - solution.dual) ** 2
-    return _Springs.of(L, 0.0, below * above / (mu * (below + above)) if solution.lam else 0.0)
+    return _WeightedRows.of(L, 0.0, below * above / (mu * (below + above)) if solution.lam else 0.0)
 
 
-def _springs(term: Term, values: Floats, mu: float, observed: bool) -> Iterator[_Springs]:
+def _weighted_rows(
+    term: Term, values: Floats, mu: float, observed: bool
+) -> Iterator[_WeightedRows]:
     if isinstance(term, SmoothMisfit):
-        yield _Springs.of(term.rows, term.curvature(values), 0.0, observed)
-    elif isinstance(term, Budget):
+        yield _WeightedRows.of(term.rows, term.curvature(values), 0.0, observed)
+    elif isinstance(term, L1Ball):
         # Once it is spent, flat rows stay flat, and the signed sum of the others stays fixed.
         if np.abs(values).sum() >= (1 - _EXACT_GAP) * term.bound:
             yield _of_block(term.rows, values, Block(0.0, -np.inf, np.inf), mu, False)
             total = sparse.csr_array(np.sign(values)[None] @ term.rows.A)
-            yield _Springs.of(Rows(total), 0.0, np.inf)
+            yield _WeightedRows.of(Rows(total), 0.0, np.inf)
     elif (blocks := term.blocks()) is not None:
         for block in blocks:
             rows = term.rows if isinstance(block.rows, slice) else Rows(term.rows.A[block.rows])
@@ -111,13 +113,13 @@ def _springs(term: Term, values: Floats, mu: float, observed: bool) -> Iterator[
         )
 
 
-def _of_block(rows: Rows, values: Floats, block: Block, mu: float, observed: bool) -> _Springs:
-    distance, softness = values - block.b, np.full(len(values), block.softness)
+def _of_block(rows: Rows, values: Floats, block: Block, mu: float, observed: bool) -> _WeightedRows:
+    distance, inverse_curvature = values - block.b, np.full(len(values), block.inverse_curvature)
     with np.errstate(all="ignore"):
-        slope, live = distance / softness, np.less(block.lower, block.upper)
-        curved = (softness > 0) & (block.lower <= slope) & (slope < block.upper)
-        hold = np.where(live & (softness == 0), mu / distance**2, 0.0)
-        return _Springs.of(rows, np.where(curved, 1 / softness, 0.0), hold, observed)
+        slope, live = distance / inverse_curvature, np.less(block.lower, block.upper)
+        curved = (inverse_curvature > 0) & (block.lower <= slope) & (slope < block.upper)
+        hold = np.where(live & (inverse_curvature == 0), mu / distance**2, 0.0)
+        return _WeightedRows.of(rows, np.where(curved, 1 / inverse_curvature, 0.0), hold, observed)
 
 
 def _count(A: Floats, curvature: Floats, pinned: Mask, observed: Mask) -> float:

@@ -39,7 +39,7 @@ def lam_max(model: Model) -> float:
         if model.unit > _TREND * unit:
             break
 
-    g = sum(t.rows.transposed(t.slope(2 * t.y)) for t in model.observations)
+    g = sum(t.rows.transposed(t.subgradient(2 * t.y)) for t in model.observations)
     engine, lower, upper = _Solver(model), 0.0, float(np.abs(flat.duals[0]).max())
     lam = upper / 2
     for _ in range(_MOST_STEPS):
@@ -72,14 +72,15 @@ class _Solver:
 def _flat_fit(model: Model) -> Certificate:
     """Far above lam_max, the dual is a feasible u of the linear programme, and so bounds it."""
     pull = (
-        sum(np.sum(1 / t.softness(t.y)) * t.rows.gain**2 for t in model.observations) * model.unit
+        sum(np.sum(1 / t.inverse_curvature(t.y)) * t.rows.gain**2 for t in model.observations)
+        * model.unit
     )
     huge = _HUGE * model.n * pull / np.abs(model.L.A.data).mean()
     solve = _Solver(model)
     for _ in range(_TRIES):
         flat = solve(huge)
         if np.abs(flat.duals[0]).max() < huge / 2:
-            if flat.gap - flat.blur <= _GOOD_ENOUGH:
+            if flat.gap - flat.rounding <= _GOOD_ENOUGH:
                 return flat
             break
         huge *= _HUGER

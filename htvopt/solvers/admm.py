@@ -1,12 +1,12 @@
-"""ADMM for  minimise sum of g_k(z_k)  subject to  z_k = A_k c:  any H, loss, penalty and set.
+"""ADMM for  minimise g(z) = sum of g_k(z_k)  subject to  z = A c:  any H, loss, penalty and set.
 
-Each iteration applies every term's proximal map, and then solves one least-squares problem for c,
-whose matrix A' diag(rho) A is factored once for each step size. The state is the single vector
-s = z + v / rho, on which ADMM is the map s -> (s + T(s)) / 2 (Eckstein and Bertsekas, Math.
-Program. 55, 1992). Pulling T(s) towards an anchor, and restarting from time to time, is Halpern's
-acceleration of it (Chen, Sun, Yuan, Zhang and Zhao, "HPR-LP", 2024).
+`updates` is the method. Its state is the single vector s = A c + v / rho, which it maps to
+(s + T(s)) / 2 for a reflection T (Eckstein and Bertsekas, Math. Program. 55, 1992). The engine
+draws T(s) towards an anchor, and restarts from time to time, which is Halpern's acceleration (Chen,
+Sun, Yuan, Zhang and Zhao, "HPR-LP", 2024).
 """
 
+from collections.abc import Callable
 from itertools import count, pairwise
 
 import numpy as np
@@ -17,6 +17,7 @@ from htvopt.solvers.certificate.gap import Point
 from htvopt.solvers.engine import Engine, unknown_part
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.solvers.monitor import Monitor
+from htvopt.solvers.solution import Solution
 from htvopt.terms.base import Term
 from htvopt.terms.model import Model
 
@@ -29,6 +30,16 @@ _RANGE = 1e9  # within which a step size stays of its first value
 _STEEPEST = 1e5  # times the typical row, beyond which a row is scaled down for the factorisation
 
 
+def updates(
+    s: Floats, c: Floats, A: NormalEquations, prox: Callable[[Floats], Floats], rho: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """One iteration from s = A c + v / rho. `A.solve` inverts A' diag(rho) A."""
+    z = prox(s)  # minimises g(z) + rho |z - s|^2 / 2
+    v = rho * (s - z)  # the multiplier's ascent, v + rho (A c - z)
+    c = c + A.solve(A.transposed_times(rho * (z - A.times(c)) - v))  # fits A c to z - v / rho
+    return z, v, c
+
+
 class Admm(Engine):
     name = "admm"
     objection = staticmethod(unknown_part)
@@ -39,30 +50,34 @@ class Admm(Engine):
         self._A = NormalEquations(sparse.vstack([t.rows.A for t in terms], format="csr"))
         self._counts = [len(term.rows) for term in terms]
         self._places = [slice(*ends) for ends in pairwise(np.cumsum([0, *self._counts]))]
-        self._norms = np.concatenate([_yardsticks(term) for term in terms])
+        self._norms = np.concatenate([_row_scales(term) for term in terms])
         move = model.spread or model.unit
         self._first = rho or model.typical_cost(move) / (model.n * move**2)
         self._adaptive = adaptive
+        self._steps = np.full(len(terms), float(self._first))
+        self._duals: tuple[Floats, ...] | None = None  # of all the terms, after the last solve
 
     def solve(self, monitor: Monitor) -> None:
         A, parts = self._A, list(zip(self._model.terms(monitor.lam), self._places, strict=True))
-        self._set_steps(np.full(len(parts), float(self._first)))
-        c = np.zeros(self._model.n)
-        s = anchor = z_before = v_before = np.zeros(len(self._norms))
+
+        def prox(s: Floats) -> Floats:
+            return np.concatenate([term.prox(s[at], self._rho[at]) for term, at in parts])
+
+        self._set_steps(self._steps)
+        c, z_before, v_before = self._starting_point(self._start, monitor.lam)
+        s = anchor = z_before + v_before / self._rho
         since = 0  # the last restart
         for k in count():
-            rho = self._rho
-            v = np.concatenate([term.pull(s[at], rho[at]) for term, at in parts])
-            z = s - v / rho  # the proximal points, for which v are subgradients
-            c = c + A.solve(A.transposed_times(rho * (z - A.times(c)) - v))
+            z, v, c = updates(s, c, A, prox, self._rho)
             mismatch = A.times(c) - z  # T(s) = s + 2 mismatch
             if since == 0:
-                first_length = np.sum(rho * mismatch**2)
+                first_length = np.sum(self._rho * mismatch**2)
             if k % _CHECK == 0 or k == monitor.max_iter:
-                verdict = monitor.judge(Point(c, tuple(v[at] for _, at in parts)))
+                self._duals = tuple(v[at] for at in self._places)
+                verdict = monitor.judge(Point(c, self._duals))
                 if monitor.record(self.name, k, verdict, _MAX_ITER):
                     return
-                gained = np.sum(rho * mismatch**2) < _GAINED**2 * first_length
+                gained = np.sum(self._rho * mismatch**2) < _GAINED**2 * first_length
                 if gained or since > _OVERDUE * k:
                     z = z + mismatch
                     self._adapt(z - z_before, v - v_before)
@@ -71,6 +86,15 @@ class Admm(Engine):
                     continue
             since += 1
             s = (anchor + since * (s + 2 * mismatch)) / (since + 1)
+
+    def _starting_point(self, start: Solution | None, lam: float) -> tuple[Floats, Floats, Floats]:
+        """c, z and v. A solution has the multipliers of L alone; along a path, all are kept."""
+        model = self._model
+        if start is None:
+            return np.zeros(model.n), np.zeros(len(self._norms)), np.zeros(len(self._norms))
+        c = start.c - model.offset
+        duals = self._duals or [term.subgradient(term.rows(c)) for term in model.terms(lam)]
+        return c, self._A.times(c), np.concatenate([self._starting_dual(lam), *duals[1:]])
 
     def _set_steps(self, steps: Floats) -> None:
         """There is one step size for each term, which applies to its scaled rows."""
@@ -89,7 +113,7 @@ class Admm(Engine):
             self._set_steps(wanted)
 
 
-def _yardsticks(term: Term) -> Floats:
+def _row_scales(term: Term) -> Floats:
     """What each row is divided by. Slopes and creases are alike, however thin their simplices."""
     if term.rows.ignores_level:
         return np.maximum(term.rows.typical_norm, term.norms / _STEEPEST)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from htvopt.solvers.conic.engine import Conic
 from htvopt.solvers.engine import Engine
-from htvopt.solvers.fista import Fista
+from htvopt.solvers.fista.engine import Fista
 from htvopt.solvers.interior_point.engine import InteriorPoint
 from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.solution import Solution

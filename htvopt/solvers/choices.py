@@ -12,7 +12,7 @@ from htvopt.solvers.auto import Auto
 from htvopt.solvers.conic.calling import check_options
 from htvopt.solvers.conic.engine import Conic
 from htvopt.solvers.engine import Engine
-from htvopt.solvers.fista import Fista
+from htvopt.solvers.fista.engine import Fista
 from htvopt.solvers.interior_point import engine as interior_point
 from htvopt.solvers.outside import Outside
 from htvopt.terms.model import Model
@@ -65,7 +65,8 @@ class Solver:
 class FISTA(Solver):
     """Accelerated projected gradients on the dual, for H = I and the squared loss alone.
 
-    With neither option it is the paper's Algorithm 1, whose name is "fista_plain".
+    With neither option it is the paper's Algorithm 1, whose name is "fista_plain". Otherwise the
+    solution is the last primal point or a weighted mean of them all, whichever is better.
 
     >>> import htvopt as ho
     >>> ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).solve(FISTA(restarts=False)).c
@@ -73,7 +74,7 @@ class FISTA(Solver):
     """
 
     restarts: bool = True
-    """Whether to drop the momentum whenever it points uphill."""
+    """Whether to take longer steps with full momentum, and drop it whenever it points uphill."""
     row_steps: bool = True
     """Whether each row of L gets a step size of its own."""
     verbose: bool = False

@@ -3,9 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from htvopt._arrays import Floats
 from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.solution import Solution
 from htvopt.terms.model import Model
+
+_AT_EDGE = 0.999  # of lam
 
 
 class Engine(ABC):
@@ -31,6 +36,15 @@ class Engine(ABC):
     def schedule(self, lams: Sequence[float]) -> Iterator[float]:
         """The ascending `lams` in the order that warm-starts best."""
         return iter(lams)
+
+    def _starting_dual(self, lam: float) -> Floats:
+        """The multipliers of L from the warm start, moved to this lam; 0 without one."""
+        start = self._start
+        if start is None or start.lam == 0:
+            return np.zeros(len(self._model.L))
+        # Creases tend to keep their signs, so the rows at the edge of the box move with it.
+        moves = (np.abs(start.dual) >= _AT_EDGE * start.lam) | (lam < start.lam)
+        return np.where(moves, start.dual * (lam / start.lam), start.dual)
 
 
 def unknown_part(model: Model) -> str | None:

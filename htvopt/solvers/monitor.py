@@ -86,7 +86,7 @@ class Monitor:
     @property
     def is_settled(self) -> bool:
         """Whether no solver could do more: the point is converged, or rounding forbids it."""
-        return self.converged or (self.best is not None and self._is_blurred(self.best))
+        return self.converged or (self.best is not None and self._is_at_rounding(self.best))
 
     @property
     def seconds_left(self) -> float:
@@ -180,7 +180,7 @@ class Monitor:
         solver = self._best_solver
         history = np.array(self._records, dtype=_RECORD).view(np.recarray)
         c = best.point.c if best.point.fine is None else best.point.c + best.point.fine
-        forces = best.duals[len(best.duals) - len(model.constraints) :]
+        multipliers = best.duals[len(best.duals) - len(model.constraints) :]
         return Solution(
             c + model.offset,
             best.duals[0],
@@ -192,7 +192,10 @@ class Monitor:
             int(history.iteration[history.solver == solver[:16]][-1]),
             history,
             active_rows(model, best),
-            tuple(term.prices(z) for term, z in zip(model.constraints, forces, strict=True)),
+            tuple(
+                term.shadow_prices(z)
+                for term, z in zip(model.constraints, multipliers, strict=True)
+            ),
         )
 
     @property
@@ -202,9 +205,9 @@ class Monitor:
     def _passes(self, verdict: Certificate) -> bool:
         return verdict.proven and verdict.error <= self.tol
 
-    def _is_blurred(self, verdict: Certificate) -> bool:
-        clear = max(verdict.gap - verdict.blur, STRICTER * verdict.violation)
-        return verdict.blur > self.tol and clear <= self.tol
+    def _is_at_rounding(self, verdict: Certificate) -> bool:
+        clear = max(verdict.gap - verdict.rounding, STRICTER * verdict.violation)
+        return verdict.rounding > self.tol and clear <= self.tol
 
     def _is_promising(self, verdict: Certificate) -> bool:
         """Balancing the multipliers often costs far less than the estimate charges for it."""
@@ -221,7 +224,7 @@ class Monitor:
         if np.isfinite(verdict.point.c).all() and (
             self.best is None
             or self._passes(verdict)
-            or self._is_blurred(verdict)
+            or self._is_at_rounding(verdict)
             or _rank(verdict) < _rank(self.best)
         ):
             self.best, self._best_record = verdict, len(self._records) - 1

@@ -15,7 +15,7 @@ from htvopt.terms.model import Model
 
 _MAX_ITER = 100_000
 _CHECKS = 20  # the gap is checked at every step at first, and then this often for each e-fold
-_FINER = 100  # times tol, to which a solve is run for the multipliers that it lends
+_FINER = 100  # times tol, to which a solve is run for reference multipliers
 
 
 class Outside(Engine):
@@ -26,12 +26,12 @@ class Outside(Engine):
         self.name, self._iterates = name, iterates
         # A kink or a constraint leaves its multiplier open, and the vectors do not include it.
         self._is_open = any(
-            k != model.anchor and not term.is_differentiable
+            k != model.identity_term and not term.is_differentiable
             for k, term in enumerate(model.terms(0.0)[1:], start=1)
         )
 
     def solve(self, monitor: Monitor) -> None:
-        self._lender: Certificate | None = None
+        self._reference: Certificate | None = None
         due, limit, last = 0, monitor.max_iter or _MAX_ITER, None
         iterates = self._iterates(monitor.lam)
         if isinstance(iterates, tuple | np.ndarray) or iterates is None:
@@ -55,24 +55,24 @@ class Outside(Engine):
         duals: list[Any] = [None] * len(model.terms(0.0))
         if u is not None:
             duals[0] = as_vector(u, f"the dual of {self.name}", len(model.L), "row of L")
-        lends = u is None or self._is_open or not model.is_known
-        lender = self._borrow(monitor) if lends else None
-        verdict = monitor.judge(Point(c, tuple(duals) if lender is None else lender.duals))
+        needs_reference = u is None or self._is_open or not model.is_known
+        reference = self._solve_for_reference(monitor) if needs_reference else None
+        verdict = monitor.judge(Point(c, tuple(duals) if reference is None else reference.duals))
         if model.offset and verdict.gap > monitor.tol and count == 1:
             fine = finer_digits(model, c, monitor.lam)
             verdict = monitor.judge(verdict.point._replace(fine=fine))
         if not model.is_known:
-            excess = np.inf if lender is None else verdict.objective - lender.objective
+            excess = np.inf if reference is None else verdict.objective - reference.objective
             verdict = verdict._replace(gap=max(excess / verdict.size, 0.0), slackness=np.inf)
         return monitor.record(self.name, count, verdict, _MAX_ITER)
 
-    def _borrow(self, monitor: Monitor) -> Certificate | None:
-        if self._lender is None:
+    def _solve_for_reference(self, monitor: Monitor) -> Certificate | None:
+        if self._reference is None:
             own = Monitor(Certifier(self._model), monitor.lam, Limits(monitor.tol / _FINER))
             Auto(self._model).solve(own)
             own.settle()
             usable = self._model.is_known or (
                 own.best is not None and own.best.error <= monitor.tol
             )
-            self._lender = own.best if usable else None
-        return self._lender
+            self._reference = own.best if usable else None
+        return self._reference

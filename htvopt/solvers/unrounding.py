@@ -15,7 +15,7 @@ from htvopt.solvers.interior_point.engine import InteriorPoint
 from htvopt.solvers.monitor import Limits, Monitor
 from htvopt.terms.misfits import misfit
 from htvopt.terms.model import Model
-from htvopt.terms.norms import Magnitudes
+from htvopt.terms.norms import L1Norm
 from htvopt.terms.rows import Rows, dense_rows
 from htvopt.terms.sets import Box
 
@@ -27,10 +27,10 @@ _RETRY = 0.25  # a polish that fell short is tried again once the gap has fallen
 
 def finer_digits(model: Model, c: Floats, lam: float) -> Floats | None:
     """What to add to the centred c, within the rounding of the user's values, if it matters."""
-    blur = np.spacing(np.abs(c + model.offset)) / 2
-    if not _noise(model, c, lam, blur) > _NEGLIGIBLE * abs(model.objective(c, lam)):
+    rounding = np.spacing(np.abs(c + model.offset)) / 2
+    if not _noise(model, c, lam, rounding) > _NEGLIGIBLE * abs(model.objective(c, lam)):
         return None
-    return _flattest(model, c, lam, blur)
+    return _flattest(model, c, lam, rounding)
 
 
 class Polisher:
@@ -43,11 +43,11 @@ class Polisher:
         model, c, lam = self._model, verdict.point.c, verdict.lam
         if not tol < verdict.gap or not np.isfinite(verdict.excess):
             return None
-        blur = _SOLVER_ROUNDING * np.abs(c).max()
-        most = blur * sum(np.sum(t.weights * t.rows.sizes) for t in _sums(model, lam))
+        rounding = _SOLVER_ROUNDING * np.abs(c).max()
+        most = rounding * sum(np.sum(t.weights * t.rows.sizes) for t in _sums(model, lam))
         if verdict.excess - 2 * most > tol * verdict.size:
             return None
-        noise = _noise(model, c, lam, np.full(model.n, blur))
+        noise = _noise(model, c, lam, np.full(model.n, rounding))
         size = verdict.size - noise
         rest = max(verdict.excess - 2 * noise, 0.0)
         if (
@@ -57,27 +57,27 @@ class Polisher:
         ):
             return None
         self._tried = verdict.excess
-        return verdict.point._replace(fine=_flattest(model, c, lam, np.full(model.n, blur)))
+        return verdict.point._replace(fine=_flattest(model, c, lam, np.full(model.n, rounding)))
 
 
-def _sums(model: Model, lam: float) -> list[Magnitudes]:
-    return [term for term in model.terms(lam) if isinstance(term, Magnitudes)]
+def _sums(model: Model, lam: float) -> list[L1Norm]:
+    return [term for term in model.terms(lam) if isinstance(term, L1Norm)]
 
 
-def _noise(model: Model, c: Floats, lam: float, blur: Floats) -> float:
-    """The most that the objective can fall when each value moves by `blur`."""
+def _noise(model: Model, c: Floats, lam: float, rounding: Floats) -> float:
+    """The most that the objective can fall when each value moves by `rounding`."""
     return sum(
-        float(term.costs(np.minimum(np.abs(term.rows(c)), abs(term.rows.A) @ blur)).sum())
+        float(term.costs(np.minimum(np.abs(term.rows(c)), abs(term.rows.A) @ rounding)).sum())
         for term in _sums(model, lam)
     )
 
 
-def _flattest(model: Model, c: Floats, lam: float, blur: Floats) -> Floats:
-    """Minimise the sum of weights |A (c + blur t)| over -1 <= t <= 1."""
+def _flattest(model: Model, c: Floats, lam: float, rounding: Floats) -> Floats:
+    """Minimise the sum of weights |A (c + rounding t)| over -1 <= t <= 1."""
     terms, n = _sums(model, lam), model.n
     A = sparse.vstack([term.rows.A for term in terms], format="csr")
-    A = A @ sparse.diags_array(blur / blur.max())
-    values = np.concatenate([term.rows.raw(c) for term in terms]) / blur.max()
+    A = A @ sparse.diags_array(rounding / rounding.max())
+    values = np.concatenate([term.rows.raw(c) for term in terms]) / rounding.max()
     weights = np.concatenate([np.full(len(term.rows), term.weights) for term in terms])
     reach = abs(A) @ np.ones(n)
     kept = np.flatnonzero((weights * reach > 0) & ~dense_rows(A))
@@ -92,4 +92,4 @@ def _flattest(model: Model, c: Floats, lam: float, blur: Floats) -> Floats:
     )
     monitor = Monitor(Certifier(programme), 0.0, _LIMITS)
     InteriorPoint(programme).solve(monitor)
-    return np.zeros(n) if monitor.best is None else blur * np.clip(monitor.best.point.c, -1, 1)
+    return np.zeros(n) if monitor.best is None else rounding * np.clip(monitor.best.point.c, -1, 1)

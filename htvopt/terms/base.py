@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 
 class Block(NamedTuple):
-    """Rows that each add  max over lower <= v <= upper of  v (a . c - b) - softness v^2 / 2.
+    """Rows that each add, for their value p = a . c,
+
+        max over lower <= u <= upper of  u (p - b) - inverse_curvature u^2 / 2.
 
     A row of L has the box +-lam, a loss has the box of its slopes, an inequality has a half-line
     and an equality the whole line.
@@ -22,7 +24,7 @@ class Block(NamedTuple):
     b: Any
     lower: Any
     upper: Any
-    softness: Any = 0.0
+    inverse_curvature: Any = 0.0
     rows: Any = slice(None)
 
 
@@ -56,42 +58,42 @@ class Term:
         """The same term for c - offset, if that can be stated without loss."""
         return self if self.rows.ignores_level else None
 
-    def slope(self, values: Floats) -> Floats:
+    def subgradient(self, values: Floats) -> Floats:
         """A subgradient."""
         return np.zeros(len(values))
 
     @property
     def is_differentiable(self) -> bool:
-        """Whether `slope` is the only multiplier that can go with the values."""
+        """Whether `subgradient` is the only multiplier that can go with the values."""
         return False
 
-    def clip(self, v: Floats) -> Floats:
-        """The nearest multiplier at which g* is finite."""
+    def project_dual(self, v: Floats) -> Floats:
+        """The nearest multiplier at which the conjugate g* is finite."""
         return v
 
-    def gap(self, values: Floats, v: Floats) -> float:
+    def fenchel_gap(self, values: Floats, v: Floats) -> float:
         """The Fenchel-Young gap g(values) + g*(v) - v . values, which is 0 at an optimum."""
         return 0.0
 
     def estimated_gap(self, values: Floats, v: Floats) -> float:
         """`gap`, or a cheaper guess at it."""
-        return self.gap(values, v)
+        return self.fenchel_gap(values, v)
 
-    def room(self, v: Floats) -> Floats:
+    def dual_slack(self, v: Floats) -> Floats:
         """How far each multiplier can move before it meets the edge of g*'s domain, or a kink."""
         return np.zeros(len(v))
 
-    def softness(self, values: Floats) -> Floats | float:
+    def inverse_curvature(self, values: Floats) -> Floats | float:
         """The curvature of g*, which is one over that of g."""
         return 0.0
 
     @property
     def norms(self) -> Floats:
-        """The size of each row; rows that `pull` cannot treat apart get the same."""
+        """The size of each row; rows that `prox` cannot treat apart get the same."""
         return self.rows.norms
 
-    def pull(self, point: Floats, rho: Floats) -> Floats:
-        """rho (point - z), for the z that minimises g(z) + sum of rho (z - point)^2 / 2."""
+    def prox(self, point: Floats, rho: Floats) -> Floats:
+        """The z that minimises g(z) + sum of rho (z - point)^2 / 2."""
         raise NotImplementedError
 
     def blocks(self) -> list[Block] | None:
@@ -102,7 +104,7 @@ class Term:
         """v, from CVXPY's dual values of the `conditions`."""
         return np.concatenate(duals) if duals else None
 
-    def prices(self, v: Floats) -> Floats:
+    def shadow_prices(self, v: Floats) -> Floats:
         """A constraint's multipliers as users see them: one for each limit that it sets."""
         return v
 

@@ -105,36 +105,47 @@ class PiecewiseMisfit(Misfit):
 
     def costs_of_errors(self, errors: Floats) -> Floats:
         if self.is_least_squares:
-            return errors * errors / (2 * self._softness) * (self._all_count or self.weights > 0)
+            return (
+                errors
+                * errors
+                / (2 * self._inverse_curvature)
+                * (self._all_count or self.weights > 0)
+            )
         return self.weights * self.shape.value(errors)
 
-    def slope(self, values: Floats) -> Floats:
+    def subgradient(self, values: Floats) -> Floats:
         return self.weights * self.shape.slope(values - self.y)
 
-    def clip(self, v: Floats) -> Floats:
+    def project_dual(self, v: Floats) -> Floats:
         return np.minimum(np.maximum(v, self._slopes[0]), self._slopes[1])
 
-    def gap(self, values: Floats, v: Floats) -> float:
+    def fenchel_gap(self, values: Floats, v: Floats) -> float:
         errors = values - self.y
-        minorant = v * (errors - self._softness * v / 2) - self.shape.margin * np.abs(v)
+        minorant = v * (errors - self._inverse_curvature * v / 2) - self.shape.margin * np.abs(v)
         return float((self.costs_of_errors(errors) - minorant).sum())
 
-    def room(self, v: Floats) -> Floats:
+    def dual_slack(self, v: Floats) -> Floats:
         room = np.minimum(v - self._slopes[0], self._slopes[1] - v)
         return np.where(np.greater(self.shape.margin, 0), np.minimum(room, np.abs(v)), room)
 
-    def softness(self, values: Floats) -> Floats:
-        return self._softness
+    def inverse_curvature(self, values: Floats) -> Floats:
+        return self._inverse_curvature
 
-    def pull(self, point: Floats, rho: Floats) -> Floats:
-        return self.clip(self.shape.beyond_margin(point - self.y) / (self._softness + 1 / rho))
+    def prox(self, point: Floats, rho: Floats) -> Floats:
+        return (
+            point
+            - self.project_dual(
+                self.shape.beyond_margin(point - self.y) / (self._inverse_curvature + 1 / rho)
+            )
+            / rho
+        )
 
     def blocks(self) -> list[Block]:
         (lower, upper), margin = self._slopes, self.shape.margin
         if not np.any(margin):
-            return [Block(self.y, lower, upper, self._softness)]
-        above = Block(self.y + margin, 0.0, upper, self._softness)
-        return [above, Block(self.y - margin, lower, 0.0, self._softness)]
+            return [Block(self.y, lower, upper, self._inverse_curvature)]
+        above = Block(self.y + margin, 0.0, upper, self._inverse_curvature)
+        return [above, Block(self.y - margin, lower, 0.0, self._inverse_curvature)]
 
     def recession(self) -> tuple[Any, Any]:
         return self._slopes[0] == 0, self._slopes[1] == 0
@@ -157,7 +168,7 @@ class PiecewiseMisfit(Misfit):
         return self.weighted(self.shape.lower), self.weighted(self.shape.upper)
 
     @cached_property
-    def _softness(self) -> Floats:
+    def _inverse_curvature(self) -> Floats:
         return self.shape.rounding / np.where(self.weights > 0, self.weights, 1.0)
 
 
@@ -167,41 +178,43 @@ class SmoothMisfit(Misfit):
 
     is_known = True
 
-    def slope(self, values: Floats) -> Floats:
+    def subgradient(self, values: Floats) -> Floats:
         return self.weighted(self.loss.derivative(values, self.y))
 
     def curvature(self, values: Floats) -> Floats:
         return self.weighted(self.loss.curvature(values, self.y))
 
-    def clip(self, v: Floats) -> Floats:
+    def project_dual(self, v: Floats) -> Floats:
         return np.minimum(np.maximum(v, self._slopes[0]), self._slopes[1])
 
-    def gap(self, values: Floats, v: Floats) -> float:
+    def fenchel_gap(self, values: Floats, v: Floats) -> float:
         slope = np.where(self.weights > 0, v / self._divisors, self.loss.derivative(values, self.y))
         slope = np.clip(slope, *self._own_slopes)
         return float(self.weighted(self.loss.fenchel_gap(values, self.y, slope)).sum())
 
     def estimated_gap(self, values: Floats, v: Floats) -> float:
         """What Newton's method expects to gain, which spares finding the conjugate."""
-        miss = np.abs(v - self.slope(values))
-        return float(np.sum(miss * np.minimum(miss * self.softness(values), self._reach)) / 2)
+        miss = np.abs(v - self.subgradient(values))
+        return float(
+            np.sum(miss * np.minimum(miss * self.inverse_curvature(values), self._reach)) / 2
+        )
 
-    def room(self, v: Floats) -> Floats:
+    def dual_slack(self, v: Floats) -> Floats:
         return np.minimum(v - self._slopes[0], self._slopes[1] - v)
 
-    def softness(self, values: Floats) -> Floats:
+    def inverse_curvature(self, values: Floats) -> Floats:
         return 1 / np.maximum(self.curvature(values), _FLATTEST)
 
-    def pull(self, point: Floats, rho: Floats) -> Floats:
+    def prox(self, point: Floats, rho: Floats) -> Floats:
         pull = rho / self._divisors
         with np.errstate(all="ignore"):
             z, _ = solve_slope(self.loss, self.y, self.start, pull * point, pull, 0.0)
-        return self.slope(z)
+        return z
 
     def blocks(self) -> list[Block]:
         """The parabola that matches the loss at `start`. The solver moves it at every step."""
         free = self.weighted(np.inf)
-        return [Block(self.start, -free, free, self.softness(self.start))]
+        return [Block(self.start, -free, free, self.inverse_curvature(self.start))]
 
     def recession(self) -> tuple[Any, Any]:
         return self._slopes[0] == 0, self._slopes[1] == 0

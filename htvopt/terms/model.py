@@ -9,7 +9,7 @@ import numpy as np
 from htvopt._arrays import Floats
 from htvopt.terms.base import Term
 from htvopt.terms.misfits import Misfit
-from htvopt.terms.norms import Magnitudes
+from htvopt.terms.norms import L1Norm
 from htvopt.terms.rows import Rows
 from htvopt.terms.sets import Box
 
@@ -34,7 +34,7 @@ class Model:
 
     def terms(self, lam: float) -> tuple[Term, ...]:
         """lam ||L c||_1 first, and the constraints last. Multipliers come in this order."""
-        return Magnitudes(self.L, lam), *self.observations, *self.penalties, *self.constraints
+        return L1Norm(self.L, lam), *self.observations, *self.penalties, *self.constraints
 
     @cached_property
     def is_known(self) -> bool:
@@ -42,10 +42,10 @@ class Model:
         return all(term.is_known for term in self.terms(1.0))
 
     @cached_property
-    def anchor(self) -> int | None:
+    def identity_term(self) -> int | None:
         """The place in `terms` of observations with H = I, whose multiplier balances all others."""
-        anchors = (k for k, term in enumerate(self.observations, 1) if term.rows.is_identity)
-        return next(anchors, None) if self.is_known else None
+        places = (k for k, term in enumerate(self.observations, 1) if term.rows.is_identity)
+        return next(places, None) if self.is_known else None
 
     def objective(self, c: Floats, lam: float, fine: Floats | None = None) -> float:
         return float(sum(term.costs(term.rows(c, fine)).sum() for term in self.terms(lam)))

@@ -15,7 +15,7 @@ else:
 
 
 @dataclass(frozen=True, eq=False)
-class Magnitudes(Term):
+class L1Norm(Term):
     """The sum of weights |A c|. With L and lam, it is the penalty of the generalized LASSO."""
 
     weights: Any
@@ -26,20 +26,21 @@ class Magnitudes(Term):
     def costs(self, values: Floats) -> Floats:
         return self.weights * np.abs(values)
 
-    def slope(self, values: Floats) -> Floats:
+    def subgradient(self, values: Floats) -> Floats:
         return self.weights * np.sign(values)
 
-    def clip(self, v: Floats) -> Floats:
+    def project_dual(self, v: Floats) -> Floats:
         return np.minimum(np.maximum(v, -self.weights), self.weights)
 
-    def gap(self, values: Floats, v: Floats) -> float:
+    def fenchel_gap(self, values: Floats, v: Floats) -> float:
         return float((self.costs(values) - v * values).sum())
 
-    def room(self, v: Floats) -> Floats:
+    def dual_slack(self, v: Floats) -> Floats:
         return self.weights - np.abs(v)
 
-    def pull(self, point: Floats, rho: Floats) -> Floats:
-        return self.clip(rho * point)
+    def prox(self, point: Floats, rho: Floats) -> Floats:
+        """The soft threshold."""
+        return np.sign(point) * np.maximum(np.abs(point) - self.weights / rho, 0.0)
 
     def blocks(self) -> list[Block]:
         return [Block(0.0, -self.weights, self.weights)]
@@ -72,7 +73,7 @@ class Grouped(Term):
 
 
 @dataclass(frozen=True, eq=False)
-class Lengths(Grouped):
+class GroupNorm(Grouped):
     """The sum of weights times the groups' lengths."""
 
     weights: Floats
@@ -83,17 +84,18 @@ class Lengths(Grouped):
     def costs(self, values: Floats) -> Floats:
         return self.weights * self.lengths(values)
 
-    def clip(self, v: Floats) -> Floats:
+    def project_dual(self, v: Floats) -> Floats:
         return self.shortened(v, self.weights)
 
-    def gap(self, values: Floats, v: Floats) -> float:
+    def fenchel_gap(self, values: Floats, v: Floats) -> float:
         return float(self.costs(values).sum() - np.sum(v * values))
 
-    def room(self, v: Floats) -> Floats:
+    def dual_slack(self, v: Floats) -> Floats:
         return (self.weights - self.lengths(v)).repeat(self.size)
 
-    def pull(self, point: Floats, rho: Floats) -> Floats:
-        return self.clip(rho * point)
+    def prox(self, point: Floats, rho: Floats) -> Floats:
+        """The soft threshold of each group's length."""
+        return point - self.shortened(point, self.weights / rho[:: self.size])
 
     def recession(self) -> tuple[Any, Any]:
         free = (self.weights == 0).repeat(self.size)

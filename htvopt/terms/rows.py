@@ -22,7 +22,7 @@ _VECTORISED = 100_000  # entries of all arguments, which NumPy takes 0.2 ms over
 _NONE = np.zeros(0)
 
 
-class _Survey(NamedTuple):
+class _Summary(NamedTuple):
     sums: Floats
     sizes: Floats
     norms: Floats
@@ -68,21 +68,21 @@ class Rows:
 
     @property
     def sums(self) -> Floats:
-        return self._survey.sums
+        return self._summary.sums
 
     @property
     def sizes(self) -> Floats:
         """The sum of the magnitudes in each row."""
-        return self._survey.sizes
+        return self._summary.sizes
 
     @property
     def norms(self) -> Floats:
         """The Euclidean norm of each row, or 1 for an empty row."""
-        return self._survey.norms
+        return self._summary.norms
 
     @property
     def column_sizes(self) -> Floats:
-        return self._survey.column_sizes
+        return self._summary.column_sizes
 
     @cached_property
     def gain(self) -> float:
@@ -110,18 +110,18 @@ class Rows:
         return A.indptr.astype(np.uint64), A.indices.astype(np.uint32), A.data
 
     @cached_property
-    def _survey(self) -> _Survey:
+    def _summary(self) -> _Summary:
         m, n = self.A.shape
         if self.is_identity:
             ones = np.ones(n)
-            return _Survey(ones, ones, ones, np.arange(n), ones)
-        survey = _Survey(np.empty(m), np.empty(m), np.empty(m), np.full(m, -1), np.zeros(n))
-        _fill_survey(*self._arrays, *survey)
-        return survey
+            return _Summary(ones, ones, ones, np.arange(n), ones)
+        summary = _Summary(np.empty(m), np.empty(m), np.empty(m), np.full(m, -1), np.zeros(n))
+        _summarise(*self._arrays, *summary)
+        return summary
 
     def _apply(self, c: Floats, fine: Floats, rounding: float, sizes: Floats) -> Floats:
         out = np.empty(len(self))
-        _product(*self._arrays, self.sums, self._survey.pivots, c, fine, rounding, out, sizes)
+        _product(*self._arrays, self.sums, self._summary.pivots, c, fine, rounding, out, sizes)
         return out
 
 
@@ -132,7 +132,7 @@ def dense_rows(A: Sparse, entries: int | None = None) -> Mask:
 
 
 @jit(small=SMALL)
-def _fill_survey(
+def _summarise(
     starts: np.ndarray,
     columns: np.ndarray,
     entries: Floats,

@@ -67,18 +67,18 @@ class Box(Term):
         shift = offset * self.rows.sums
         return replace(self, lower=self.lower - shift, upper=self.upper - shift)
 
-    def clip(self, v: Floats) -> Floats:
+    def project_dual(self, v: Floats) -> Floats:
         return np.minimum(np.maximum(v, self._signs[0]), self._signs[1])
 
-    def gap(self, values: Floats, v: Floats) -> float:
+    def fenchel_gap(self, values: Floats, v: Floats) -> float:
         touched = np.where(v > 0, self.upper, np.where(v < 0, self.lower, values))
         return float(np.abs(v * (touched - values)).sum())
 
-    def room(self, v: Floats) -> Floats:
+    def dual_slack(self, v: Floats) -> Floats:
         return np.where(self.lower == self.upper, np.inf, np.abs(v))
 
-    def pull(self, point: Floats, rho: Floats) -> Floats:
-        return rho * (point - np.minimum(np.maximum(point, self.lower), self.upper))
+    def prox(self, point: Floats, rho: Floats) -> Floats:
+        return np.minimum(np.maximum(point, self.lower), self.upper)
 
     def blocks(self) -> list[Block]:
         fixed = self.lower == self.upper
@@ -98,7 +98,7 @@ class Box(Term):
 
     @cached_property
     def _signs(self) -> tuple[Floats, Floats]:
-        """A side that is absent exerts no force."""
+        """A side that is absent has no multiplier."""
         return np.where(np.isinf(self.lower), 0, -np.inf), np.where(np.isinf(self.upper), 0, np.inf)
 
     @cached_property
@@ -107,7 +107,7 @@ class Box(Term):
 
 
 @dataclass(frozen=True, eq=False)
-class Balls(Grouped):
+class L2Balls(Grouped):
     """Each group's length is at most `radius`."""
 
     radius: float
@@ -125,22 +125,22 @@ class Balls(Grouped):
         scales = row_scales(self.rows).reshape(-1, self.size).max(axis=1)
         return float(np.max((self.lengths(values) - self.radius) / scales, initial=0.0)) / scale
 
-    def gap(self, values: Floats, v: Floats) -> float:
+    def fenchel_gap(self, values: Floats, v: Floats) -> float:
         products = (v * values).reshape(-1, self.size).sum(axis=1)
         return float(np.abs(self.radius * self.lengths(v) - products).sum())
 
-    def room(self, v: Floats) -> Floats:
+    def dual_slack(self, v: Floats) -> Floats:
         return self.lengths(v).repeat(self.size)
 
-    def pull(self, point: Floats, rho: Floats) -> Floats:
-        return rho * (point - self.shortened(point, self.radius))
+    def prox(self, point: Floats, rho: Floats) -> Floats:
+        return self.shortened(point, self.radius)
 
-    def prices(self, v: Floats) -> Floats:
+    def shadow_prices(self, v: Floats) -> Floats:
         return self.lengths(v)
 
 
 @dataclass(frozen=True, eq=False)
-class Budget(Term):
+class L1Ball(Term):
     """||A c||_1 <= bound."""
 
     bound: float
@@ -149,23 +149,22 @@ class Budget(Term):
         return [cp.norm1(values) <= self.bound]
 
     def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
-        yardstick = max(self.bound, _LEAST_BUDGET * self.rows.typical_norm * scale)
-        return max(float(np.abs(values).sum()) - self.bound, 0.0) / yardstick
+        divisor = max(self.bound, _LEAST_BUDGET * self.rows.typical_norm * scale)
+        return max(float(np.abs(values).sum()) - self.bound, 0.0) / divisor
 
-    def gap(self, values: Floats, v: Floats) -> float:
+    def fenchel_gap(self, values: Floats, v: Floats) -> float:
         price, spent = np.abs(v).max(initial=0.0), np.abs(values).sum()
         return float(price * (abs(self.bound - spent) + spent) - np.sum(v * values))
 
-    def room(self, v: Floats) -> Floats:
+    def dual_slack(self, v: Floats) -> Floats:
         price = np.abs(v).max(initial=0.0)
         return price - np.abs(v) + price / (len(v) * _PRICE_STIFFNESS)
 
-    def pull(self, point: Floats, rho: Floats) -> Floats:
+    def prox(self, point: Floats, rho: Floats) -> Floats:
         """A soft threshold at the price that spends the budget (Duchi et al., ICML 2008)."""
         order = np.argsort(-rho * np.abs(point))
         prices = (np.cumsum(np.abs(point[order])) - self.bound) / np.cumsum(1 / rho[order])
-        price = prices.max(initial=0.0)
-        return np.clip(rho * point, -price, price)
+        return np.sign(point) * np.maximum(np.abs(point) - prices.max(initial=0.0) / rho, 0.0)
 
-    def prices(self, v: Floats) -> Floats:
+    def shadow_prices(self, v: Floats) -> Floats:
         return np.array([np.abs(v).max(initial=0.0)])

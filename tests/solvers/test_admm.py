@@ -35,3 +35,16 @@ def test_it_votes_on_a_swapped_loss(solved_by_hand):
     report = ho.crosscheck(solved_by_hand("huber", "free", "sampled")[0])
     assert report.agree
     assert "admm" in [run.solver for run in report.runs if run.converged]
+
+
+@pytest.mark.parametrize("case", [(), ("huber", "bounds", "sampled")])
+def test_a_path_starts_each_lam_from_the_last(solved_by_hand, case):
+    problem = solved_by_hand(*case)[0]
+    cold, warm = problem.path([problem.lam, 1.001 * problem.lam], "admm")
+    assert warm.iterations <= cold.iterations / 2
+    assert warm.objective == pytest.approx(problem.replace(lam=warm.lam).solve().objective, 2e-6)
+
+
+def test_a_solution_of_another_solver_is_a_warm_start(solved_by_hand):
+    problem = solved_by_hand("huber", "free", "sampled")[0]
+    assert problem.solve("admm", warm_start=problem.solve(tol=1e-10)).iterations == 0

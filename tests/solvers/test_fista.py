@@ -1,9 +1,13 @@
 """FISTA, tuned and as the paper has it."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
 import htvopt as ho
+from htvopt.solvers.fista import kernel, method
+from htvopt.solvers.linear.kernels import SplitRows
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -34,6 +38,30 @@ def test_plain_fista_is_algorithm_1():
         solution = ho.Problem(y, L, lam).solve("fista_plain", max_iter=60)
     assert solution.dual == pytest.approx(u, abs=1e-7)
     assert solution.c == pytest.approx(y - L.T @ u, abs=1e-7)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])  # rows of fewer than four entries, four, and more
+@pytest.mark.parametrize("lines", [method.algorithm_1, method.greedy])
+def test_the_fused_kernel_is_the_array_lines(denoising, dim, lines):
+    problem, rng = denoising(dim=dim)[0], np.random.default_rng(1)
+    L, y, W, lam = problem.L, problem.y.copy(), rng.uniform(0.5, 2, 60), 0.05
+    is_greedy, u = lines is method.greedy, rng.uniform(-lam, lam, L.shape[0])
+    step, state = method.step_sizes(L, W, True, is_greedy), kernel.State.at(u, L.T @ u)
+    iterates = method.averaged(lines(L, y, W, lam, step, u))
+    for count in (1, 2, 30, 47):
+        kernel.advance(SplitRows.of(L), y, 1 / W, lam, step, state, count, is_greedy)
+        *_, (u, mean) = islice(iterates, count)
+        assert state.u == pytest.approx(u, abs=1e-10)
+        assert state.mean == pytest.approx(mean, abs=1e-8)
+
+
+def test_the_mean_of_the_primal_points_is_reported_where_it_is_better(denoising):
+    problem = denoising(1000, lam=1.0)[0]
+    optimum = problem.solve().objective
+    with pytest.warns(ho.ConvergenceWarning):
+        solution = problem.solve(ho.solvers.FISTA(restarts=False), max_iter=3000)
+    last = problem.objective(problem.y - problem.L.T @ solution.dual)
+    assert solution.objective - optimum < (last - optimum) / 2
 
 
 def test_row_steps_converge_where_the_plain_iteration_has_not(denoising):

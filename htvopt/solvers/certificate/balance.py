@@ -1,4 +1,4 @@
-"""Move multipliers, within their domains, until their forces cancel: sum of A_k' v_k = 0.
+"""Move multipliers, within their domains, until the dual residual vanishes: sum of A_k' v_k = 0.
 
 The least change in the metric 1 / D is  -D A (A' D A)^-1 r.  A multiplier at the edge of its domain
 gets D = 0. The change is kept apart from v, so that it can be far smaller than v's last digit.
@@ -18,12 +18,12 @@ from htvopt.terms.base import Term
 from htvopt.terms.rows import dense_rows
 
 Correction: TypeAlias = Callable[[Floats], Floats]
-"""From a force r to a change in all the multipliers, end to end, whose force is about -r."""
+"""From a residual r to a change in all the multipliers, end to end, that about cancels it."""
 
-_ROUNDING = 2 * EPSILON  # of the forces on a vertex: what is left is as if A were rounded otherwise
+_ROUNDING = 2 * EPSILON  # of the summands of A'v: what is left is as if A were rounded otherwise
 _REFINEMENTS = 12  # with one factorisation; each must at least halve what is left
 _REFACTORS = 3  # after multipliers have run into their edges
-_SHRINK = 0.25  # of the gap, spent on pulling multipliers back from their edges to give them room
+_SHRINK = 0.25  # of the gap, spent on moving multipliers back from their edges to give them slack
 _STIFFEST = 1e8  # times the median weight, so that the factorisation keeps its digits
 _AUGMENTED_SIZE = 3_000_000  # non-zeros up to which a pivoted factorisation is affordable
 
@@ -38,23 +38,23 @@ def balanced(
     gap: float,
     hint: Correction | None = None,
 ) -> tuple[tuple[Floats, ...], Floats] | None:
-    """Multipliers and their force, which is mere rounding; or None if there are none nearby.
+    """Multipliers and their residual, which is mere rounding; or None if there are none nearby.
 
-    A force that sums to less than `enough` is refined no further. `gap` is the relative gap that
+    A residual that sums to less than `enough` is refined no further. `gap` is the relative gap that
     the multipliers give as they are.
     """
-    forces = _Forces(terms, duals, residual, enough)
-    if forces.is_settled or (hint is not None and forces.refine(hint)):
-        return forces.result()
+    multipliers = _Multipliers(terms, duals, residual, enough)
+    if multipliers.is_settled or (hint is not None and multipliers.refine(hint)):
+        return multipliers.result()
     for shrink in (0.0, _SHRINK * gap):
         shrunk = [(1 - shrink) * v for v in duals]
-        forces = _Forces(terms, shrunk, (1 - shrink) * residual, enough)
-        if any(map(forces.refine, _corrections(terms, values, forces, unit))):
-            return forces.result()
+        multipliers = _Multipliers(terms, shrunk, (1 - shrink) * residual, enough)
+        if any(map(multipliers.refine, _corrections(terms, values, multipliers, unit))):
+            return multipliers.result()
     return None
 
 
-class _Forces:
+class _Multipliers:
     def __init__(
         self, terms: Sequence[Term], duals: Sequence[Floats], residual: Floats, enough: float
     ) -> None:
@@ -99,37 +99,40 @@ class _Forces:
 
     def _clipped(self, v: Floats) -> tuple[Floats, ...]:
         parts = zip(self._terms, np.split(v, self._cuts), strict=True)
-        return tuple(term.clip(part) for term, part in parts)
+        return tuple(term.project_dual(part) for term, part in parts)
 
     def _misfit(self, left: Floats) -> float:
         return float(np.max(np.abs(left) / np.maximum(self._level, 1e-300), initial=0.0))
 
 
 def _corrections(
-    terms: Sequence[Term], values: Sequence[Floats], forces: _Forces, unit: float
+    terms: Sequence[Term], values: Sequence[Floats], multipliers: _Multipliers, unit: float
 ) -> Iterator[Correction]:
-    """Ever dearer ways to solve for the change, each with the room that is then left."""
+    """Ever dearer ways to solve for the change, each with the slack that is then left."""
     A = sparse.vstack([term.rows.A for term in terms], format="csr")
     norms = np.concatenate([term.rows.norms for term in terms])
     for solver in (_by_cholesky, _by_pivoting):
         try:
             factor = solver(A, norms)
             for _ in range(_REFACTORS):
-                duals = forces.result()[0]
+                duals = multipliers.result()[0]
                 D = np.concatenate(
                     [_weights(*each, unit) for each in zip(terms, values, duals, strict=True)]
                 )
                 yield factor(_capped(D, norms))
-                if not forces.was_clipped:
+                if not multipliers.was_clipped:
                     break
         except (LinAlgError, MemoryError):
             continue
 
 
 def _weights(term: Term, values: Floats, v: Floats, unit: float) -> Floats:
-    """A move of `unit` in c uses up each multiplier's room, unless its term's curvature is less."""
+    """A move of `unit` in c uses up each multiplier's slack, unless the curvature is less."""
     with np.errstate(all="ignore"):
-        return 1 / (term.softness(values) + term.rows.norms * unit / np.maximum(term.room(v), 0.0))
+        return 1 / (
+            term.inverse_curvature(values)
+            + term.rows.norms * unit / np.maximum(term.dual_slack(v), 0.0)
+        )
 
 
 def _capped(D: Floats, norms: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from htvopt._arrays import Floats, Mask
 from htvopt.solvers.certificate.gap import Certificate
 from htvopt.terms.model import Model
-from htvopt.terms.sets import Budget
+from htvopt.terms.sets import L1Ball
 
 _INSIDE = 1e-2  # of lam: a multiplier this far from the edge belongs to a flat row
 _ABOVE_NOISE = 3.0  # times the largest bend of such a row
@@ -43,7 +43,7 @@ def _multipliers(model: Model, best: Certificate) -> tuple[Floats, float]:
     """L's multipliers and their edge. A budget on L that is spent acts as a further lam."""
     u, price, L = best.duals[0], best.lam, model.L.A
     for term, v in zip(model.terms(best.lam), best.duals, strict=True):
-        if isinstance(term, Budget) and term.rows.A.shape == L.shape and not (term.rows.A != L).nnz:
+        if isinstance(term, L1Ball) and term.rows.A.shape == L.shape and not (term.rows.A != L).nnz:
             is_spent = np.abs(best.values[0]).sum() >= _SPENT * term.bound
             u, price = (u + v, price + np.abs(v).max()) if is_spent else (u, price)
     return u, price

@@ -1,6 +1,6 @@
 """The duality gap of a point.
 
-For multipliers v_k of the terms g_k(A_k c), and the unbalanced force r = sum of A_k' v_k,
+For multipliers v_k of the terms g_k(A_k c), and the dual residual r = sum of A_k' v_k,
 
     objective(c) - optimum  <=  (sum of the Fenchel-Young gaps)  +  r . (c - c*).
 
@@ -26,7 +26,7 @@ _CANCELLED = 1e-2
 # Times the data's range: a few runaway values do not loosen the constraints on others.
 _WIDEST = 100
 _UNKNOWN_SHARE = 1e-4  # of a typical objective; CVXPY's solvers resolve no less to six digits
-_NEAR_BLUR = 10  # a gap within this factor of what rounding causes is as small as it can get
+_NEAR_ROUNDING = 10  # a gap within this factor of what rounding causes is as small as it can get
 _SLIGHT = 1e-2  # of the gap, or of tol: a charge for r that is not worth a linear solve
 _DOUBT = "H is so nearly singular that the minimiser may lie far away, and no bound was found"
 
@@ -59,7 +59,7 @@ class Certificate(NamedTuple):
     gap: float
     violation: float  # of the constraints, relative to the range of c
     proven: bool = False
-    blur: float = 0.0  # the part of the gap that is due to rounding, which no solver can remove
+    rounding: float = 0.0  # the part of the gap that is due to rounding, which no solver can remove
     cause: str = ""
     exact_gap: float = np.inf  # the gap as an exact fit, where a better one is still being sought
 
@@ -87,17 +87,17 @@ class Certifier:
         size = max(abs(objective), _CANCELLED * float(sum(np.abs(each).sum() for each in signed)))
 
         duals = [
-            term.clip(term.slope(each) if v is None else v)
+            term.project_dual(term.subgradient(each) if v is None else v)
             for term, each, v in zip(terms, values, point.duals, strict=True)
         ]
         residual = np.zeros(model.n)
         if model.is_known:
             for k, term in enumerate(terms):
-                if k != model.anchor:
+                if k != model.identity_term:
                     residual += term.rows.transposed(duals[k])
-        if model.anchor is not None:
-            duals[model.anchor] = terms[model.anchor].clip(-residual)
-            residual += duals[model.anchor]
+        if model.identity_term is not None:
+            duals[model.identity_term] = terms[model.identity_term].project_dual(-residual)
+            residual += duals[model.identity_term]
 
         extent = float(np.ptp(c))
         reach = max(extent, model.unit)
@@ -140,23 +140,23 @@ class Certifier:
         duals, residual = found
         with np.errstate(all="ignore"):
             slackness = sum(
-                t.gap(*pair) for t, *pair in zip(terms, guess.values, duals, strict=True)
+                t.fenchel_gap(*pair) for t, *pair in zip(terms, guess.values, duals, strict=True)
             )
         excess = slackness + guess.reach * float(np.abs(residual).sum())
-        blur, cause = self._blur(guess, duals)
-        gap, cause = _ratio(excess, guess.size) + blur, cause if blur > tol / 2 else ""
+        rounding, cause = self._rounding_error(guess, duals)
+        gap, cause = _ratio(excess, guess.size) + rounding, cause if rounding > tol / 2 else ""
         # An optimum above zero calls for the relative gap, as far as rounding can resolve that.
-        is_resolved = blur <= tol / 2 or gap > _NEAR_BLUR * blur
+        is_resolved = rounding <= tol / 2 or gap > _NEAR_ROUNDING * rounding
         if not (
             gap < trivial.gap or (is_resolved and self.zero.is_refuted(guess.objective - excess))
         ):
             return trivial
-        exact_gap = self.zero.gap(c, guess.lam, costs, excess + blur * guess.size)
+        exact_gap = self.zero.gap(c, guess.lam, costs, excess + rounding * guess.size)
         return trivial._replace(
-            duals=duals, excess=excess, gap=gap, blur=blur, cause=cause, exact_gap=exact_gap
+            duals=duals, excess=excess, gap=gap, rounding=rounding, cause=cause, exact_gap=exact_gap
         )
 
-    def _blur(self, guess: Certificate, duals: tuple[Floats, ...]) -> tuple[float, str]:
+    def _rounding_error(self, guess: Certificate, duals: tuple[Floats, ...]) -> tuple[float, str]:
         """By how much the last digits of the matrices and of c leave the optimum open."""
         model, c = self.model, guess.point.c
         parts = [c] if guess.point.fine is None else [c, guess.point.fine]

@@ -73,9 +73,9 @@ class Conic(Engine):
         self, verdict: Certificate, accuracy: float, status: str, tol: float
     ) -> Certificate:
         """A solver's tolerances are absolute while its objective is below 1."""
-        promised = accuracy / _UNCHECKED * max(1.0, self._form.worth / verdict.size)
+        promised = accuracy / _UNCHECKED * max(1.0, self._form.objective_unit / verdict.size)
         # A heavy weight can magnify what the solver's residuals hide from its own objective.
-        believed = self._form.problem.solution.opt_val * self._form.worth
+        believed = self._form.problem.solution.opt_val * self._form.objective_unit
         promised = max(promised, abs(verdict.objective - believed) / verdict.size)
         promised = max(promised, gain_along_weakest(self._model, verdict) / verdict.size)
         return verdict._replace(

@@ -7,11 +7,11 @@ import numpy as np
 
 from htvopt._arrays import Floats
 from htvopt.solvers.certificate.gap import Point
-from htvopt.solvers.conic.scaling import if_wild, tamed, tamed_condition
+from htvopt.solvers.conic.scaling import if_extreme, rescaled, rescaled_condition
 from htvopt.terms.base import Term
 from htvopt.terms.misfits import PiecewiseMisfit
 from htvopt.terms.model import Model
-from htvopt.terms.sets import Balls, Box
+from htvopt.terms.sets import Box, L2Balls
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -37,31 +37,34 @@ class Epigraph:
     """The same problem with |L c| <= t spelled out, as CVXPY would do out of sight.
 
     It is stated in units that bring extreme data near 1, and hands back vectors in the model's.
-    `unit` and `worth` are what 1 of its variable `x` and of its objective stand for.
+    `unit` and `objective_unit` are what 1 of its variable `x` and of its objective stand for.
     """
 
     def __init__(self, model: Model) -> None:
-        self.unit = if_wild(model.unit)
+        self.unit = if_extreme(model.unit)
         count = sum(len(term.y) for term in model.observations)
-        self.worth = if_wild(model.typical_cost(model.unit) / count)
+        self.objective_unit = if_extreme(model.typical_cost(model.unit) / count)
         self.x = cp.Variable(model.n)
-        self._lam, self._row_size = cp.Parameter(nonneg=True), if_wild(model.L.typical_norm)
+        self._lam, self._row_size = cp.Parameter(nonneg=True), if_extreme(model.L.typical_norm)
         self._conditions: list[cp.Constraint] = []
         self._objective = 0.0 * self._lam
         self._duals = [self._add_creases(model)]
         for k, term in enumerate(model.terms(0.0)[1:], start=1):
             # A multiplier comes from a constraint, unless the slope of a parabola will do for it.
-            # Beside an anchor it will not, since the anchor would have to bear its error.
+            # Beside a term with H = I it will not, since that would have to bear its error.
             implied = isinstance(term, PiecewiseMisfit) and term.is_differentiable
-            implied &= model.anchor is None
+            implied &= model.identity_term is None
             direct = (
-                k == model.anchor or implied or not term.is_known or isinstance(term, Box | Balls)
+                k == model.identity_term
+                or implied
+                or not term.is_known
+                or isinstance(term, Box | L2Balls)
             )
             self._duals.append(self._add(term, self.x) if direct else self._add_linked(term))
         self.problem = cp.Problem(cp.Minimize(self._objective), self._conditions)
 
     def set_lam(self, lam: float) -> None:
-        self._lam.value = lam * self._row_size * self.unit / self.worth
+        self._lam.value = lam * self._row_size * self.unit / self.objective_unit
 
     def point(self) -> Point | None:
         """The solver's c and multipliers, if it left any."""
@@ -76,8 +79,8 @@ class Epigraph:
         above, below = creases <= t, -t <= creases
         self._conditions += [above, below]
         self._objective += self._lam * cp.sum(t)
-        force = self.worth / (self.unit * self._row_size)
-        return lambda: force * np.ravel(above.dual_value - below.dual_value)
+        scale = self.objective_unit / (self.unit * self._row_size)
+        return lambda: scale * np.ravel(above.dual_value - below.dual_value)
 
     def _add(
         self, term: Term, x: "cp.Variable", gain: float | None = None
@@ -86,24 +89,26 @@ class Epigraph:
         scale = self.unit * (gain or 1.0)
         values = x if gain else values_of(term, x)
         values = values if scale == 1 else scale * values
-        self._objective += tamed(term.expression(values), x) / self.worth
-        stated = [tamed_condition(each, x) for each in term.conditions(values)]
+        self._objective += rescaled(term.expression(values), x) / self.objective_unit
+        stated = [rescaled_condition(each, x) for each in term.conditions(values)]
         self._conditions += [condition for condition, _ in stated]
 
         def dual() -> Floats | None:
-            forces = [_entries(each.dual_value) * self.worth / scale for each, scale in stated]
-            return term.multiplier(forces)
+            duals = [
+                _entries(each.dual_value) * self.objective_unit / scale for each, scale in stated
+            ]
+            return term.multiplier(duals)
 
         return dual
 
     def _add_linked(self, term: Term) -> Callable[[], Floats | None]:
         if not len(term.rows):
             return lambda: None
-        gain, stand_in = if_wild(term.rows.typical_norm), cp.Variable(len(term.rows))
+        gain, stand_in = if_extreme(term.rows.typical_norm), cp.Variable(len(term.rows))
         link = (term.rows.A / gain) @ self.x == stand_in
         self._conditions.append(link)
         self._add(term, stand_in, gain)
-        return lambda: np.ravel(link.dual_value) * self.worth / (self.unit * gain)
+        return lambda: np.ravel(link.dual_value) * self.objective_unit / (self.unit * gain)
 
 
 def _entries(dual_value: Any) -> Floats:

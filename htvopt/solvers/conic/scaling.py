@@ -18,25 +18,25 @@ if TYPE_CHECKING:
 else:
     from htvopt._lazy import cvxpy as cp
 
-_TAME = 1e2  # scales within this factor of 1 are left to the solver's own equilibration
+_MODERATE = 1e2  # scales within this factor of 1 are left to the solver's own equilibration
 
 
-def if_wild(scale: float) -> float:
-    return 1.0 if not 0 < scale < np.inf or 1 / _TAME < scale < _TAME else float(scale)
+def if_extreme(scale: float) -> float:
+    return 1.0 if not 0 < scale < np.inf or 1 / _MODERATE < scale < _MODERATE else float(scale)
 
 
-def tamed(expression: "cp.Expression", ours: "cp.Variable") -> "cp.Expression":
+def rescaled(expression: "cp.Expression", ours: "cp.Variable") -> "cp.Expression":
     """An equal expression, given that the variable `ours` is of size 1."""
     if not isinstance(expression, cp.Expression) or expression.is_affine():
         return expression
-    arguments = [tamed(each, ours) for each in expression.args]
+    arguments = [rescaled(each, ours) for each in expression.args]
     kind = _atoms().get(type(expression))
     variation = _variation(expression.args, ours)[1].max() if kind else 1.0
-    scale = if_wild(variation)
+    scale = if_extreme(variation)
     if kind == "extreme":
         level = _variation([expression], ours)[0].reshape(expression.shape, order="F")
         moves = expression.size == 1 or all(each.size in (1, level.size) for each in arguments)
-        if moves and np.abs(level).max() > _TAME * variation:
+        if moves and np.abs(level).max() > _MODERATE * variation:
             return level + scale * expression.copy([(each - level) / scale for each in arguments])
     if scale == 1:
         return expression.copy(arguments)
@@ -50,7 +50,7 @@ def tamed(expression: "cp.Expression", ours: "cp.Variable") -> "cp.Expression":
     return scale * expression.copy([each / scale for each in arguments])
 
 
-def tamed_condition(
+def rescaled_condition(
     condition: "cp.Constraint", ours: "cp.Variable"
 ) -> tuple["cp.Constraint", Floats]:
     """An equivalent constraint, and what it was divided by.
@@ -60,14 +60,14 @@ def tamed_condition(
     inequality = isinstance(condition, cp.constraints.Inequality)
     if inequality or isinstance(condition, cp.constraints.Equality):
         at_origin, variation = _variation([condition.expr], ours)
-        scale = np.full(condition.size, if_wild(float(np.median(variation))))
-        scale = np.where(variation > _TAME * scale, variation / _TAME, scale)
+        scale = np.full(condition.size, if_extreme(float(np.median(variation))))
+        scale = np.where(variation > _MODERATE * scale, variation / _MODERATE, scale)
         if inequality:
-            scale = np.where(-at_origin > _TAME * scale, -at_origin, scale)
+            scale = np.where(-at_origin > _MODERATE * scale, -at_origin, scale)
         divisors = scale.reshape(condition.shape, order="F")
-        left = cp.multiply(tamed(condition.expr, ours), 1 / divisors)
+        left = cp.multiply(rescaled(condition.expr, ours), 1 / divisors)
         return left <= 0 if inequality else left == 0, scale
-    common = if_wild(_variation(condition.args, ours)[1].max())
+    common = if_extreme(_variation(condition.args, ours)[1].max())
     return condition.copy([each / common for each in condition.args]), np.array([common])
 
 

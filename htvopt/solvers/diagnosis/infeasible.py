@@ -16,14 +16,14 @@ from htvopt._lazy import cvxpy as cp
 from htvopt.solvers.certificate.balance import balanced
 from htvopt.solvers.conic.calling import interruptibly
 from htvopt.solvers.conic.form import values_of
-from htvopt.solvers.conic.scaling import tamed_condition
+from htvopt.solvers.conic.scaling import rescaled_condition
 from htvopt.terms.base import Term
 from htvopt.terms.model import Model
 from htvopt.terms.rows import Rows
 
 _MARGIN = 1e-10  # of the sizes in b . z, by which it must be negative
 _IDLE = (1e-6, 0.0)  # of the largest multiplier: smaller ones are first taken to play no part
-_INSIDE = 1e-6  # the share by which a multiplier is pulled into its cone, to give it room
+_INSIDE = 1e-6  # the share by which a multiplier is pulled into its cone, to give it slack
 
 
 def check_feasible(model: Model) -> None:
@@ -43,7 +43,7 @@ class _DualCone(Term):
 
     dims: Any
 
-    def clip(self, v: Floats) -> Floats:
+    def project_dual(self, v: Floats) -> Floats:
         z, (heads, _, first, end) = v.copy(), self._layout()
         z[self.dims.zero : first] = np.maximum(z[self.dims.zero : first], 0.0)
         z[end:] = 0.0
@@ -51,12 +51,12 @@ class _DualCone(Term):
         z[heads] = np.where(self.rows.sizes[heads] == 0, tails, np.maximum(z[heads], tails))
         return z
 
-    def room(self, v: Floats) -> Floats:
-        room, (heads, group, first, end) = np.abs(v), self._layout()
-        room[: self.dims.zero] = np.inf
+    def dual_slack(self, v: Floats) -> Floats:
+        slack, (heads, group, first, end) = np.abs(v), self._layout()
+        slack[: self.dims.zero] = np.inf
         inside = np.where(self.rows.sizes[heads] == 0, v[heads], v[heads] - self._tails(v))
-        room[first:end], room[end:] = inside[group], 0.0
-        return room
+        slack[first:end], slack[end:] = inside[group], 0.0
+        return slack
 
     def _tails(self, z: Floats) -> Floats:
         heads, group, first, end = self._layout()
@@ -73,7 +73,7 @@ class _DualCone(Term):
 def _is_contradictory(model: Model) -> bool:
     x = cp.Variable(model.n)
     stated = [
-        tamed_condition(condition, x)[0]
+        rescaled_condition(condition, x)[0]
         for term in model.constraints
         for condition in term.conditions(model.unit * values_of(term, x))
     ]
@@ -89,14 +89,14 @@ def _is_contradictory(model: Model) -> bool:
         return False
     cone = _DualCone(Rows(A), data["dims"])
     # The limits themselves were rounded at the level of the user's values.
-    blur = (
+    rounding = (
         _MARGIN * np.abs(b)
         + (_MARGIN + 2 * EPSILON * abs(model.offset) / model.unit) * cone.rows.sizes
     )
     z /= np.abs(z).max()
     for idle in _IDLE:
-        guess = cone.clip(np.where(np.abs(z) > idle, z, 0.0))
+        guess = cone.project_dual(np.where(np.abs(z) > idle, z, 0.0))
         found = balanced([cone], [b], [guess], cone.rows.transposed(guess), 1.0, np.inf, _INSIDE)
-        if found is not None and np.sum(b * found[0][0] + blur * np.abs(found[0][0])) < 0:
+        if found is not None and np.sum(b * found[0][0] + rounding * np.abs(found[0][0])) < 0:
             return True
     return False

@@ -33,7 +33,7 @@ _FAR = (1e12, 1e24, 1e48)  # times the step between their optima, where the ray 
 _BOUNDS = Setting("bounds", python="ho.constraints.bounds")
 
 
-class _Freedom(NamedTuple):
+class _RecessionCone(NamedTuple):
     """All rows at norm 1, which way each can go at no cost, and which way its loss falls."""
 
     A: Sparse
@@ -65,9 +65,9 @@ class Boundedness:
             )
         if not smooth or (lam > 0) in self._bounded:
             return
-        freedom = _freedom(model, lam)
-        if freedom.escape.any() and not (optimum and _is_held(model, freedom, optimum)):
-            direction = _escape(freedom)
+        cone = _recession_cone(model, lam)
+        if cone.escape.any() and not (optimum and _is_held(model, cone, optimum)):
+            direction = _escape(cone)
             if direction is not None and _is_allowed(model, direction, optimum):
                 more = (", or use a positive ", Setting("lam")) if lam == 0 else ()
                 raise UnboundedError(
@@ -88,7 +88,7 @@ def _cause(term: SmoothMisfit) -> str:
     return "too many counts are zero" if term.loss.link == "log" else "the loss falls for ever"
 
 
-def _freedom(model: Model, lam: float) -> _Freedom:
+def _recession_cone(model: Model, lam: float) -> _RecessionCone:
     matrices, sides = [], []
     for term in model.terms(lam):
         custom_set = not term.is_known and term in model.constraints  # `_is_allowed` asks these
@@ -102,32 +102,32 @@ def _freedom(model: Model, lam: float) -> _Freedom:
     units = 1 / np.where(sizes > 0, sizes, 1.0)
     rows = Rows(A @ sparse.diags_array(units))
     A = scale_rows(rows.A, 1 / rows.norms).sorted_indices()
-    return _Freedom(A, fall > 0, rise > 0, escape, units)
+    return _RecessionCone(A, fall > 0, rise > 0, escape, units)
 
 
-def _is_held(model: Model, freedom: _Freedom, optimum: Certificate) -> bool:
+def _is_held(model: Model, cone: _RecessionCone, optimum: Certificate) -> bool:
     """Whether the rows that cannot move leave no way for the saturated ones to."""
     terms = model.terms(optimum.lam)
-    gains = [np.abs(t.slope(p)) for t, p in zip(terms, optimum.values, strict=True)]
+    gains = [np.abs(t.subgradient(p)) for t, p in zip(terms, optimum.values, strict=True)]
     excess = max(optimum.gap, _HELD**2) * max(optimum.size, optimum.objective)
-    loose = (freedom.escape != 0) & (np.concatenate(gains) < _SATURATED * excess)
+    loose = (cone.escape != 0) & (np.concatenate(gains) < _SATURATED * excess)
     if not loose.any():
         return True
-    held = ~(freedom.may_fall | freedom.may_rise) | ((freedom.escape != 0) & ~loose)
-    held &= ~dense_rows(freedom.A)
+    held = ~(cone.may_fall | cone.may_rise) | ((cone.escape != 0) & ~loose)
+    held &= ~dense_rows(cone.A)
     move = np.random.default_rng(0).normal(size=model.n)
     try:
-        system = NormalEquations(freedom.A[held])
+        system = NormalEquations(cone.A[held])
         system.factor(np.ones(held.sum()))
         for _ in range(_PROJECTIONS):
             move -= system.solve(system.transposed_times(system.times(move)))
     except (LinAlgError, MemoryError):
         return False
-    return bool(np.abs(freedom.A[loose] @ move).max() < _HELD)
+    return bool(np.abs(cone.A[loose] @ move).max() < _HELD)
 
 
-def _escape(freedom: _Freedom) -> Floats | None:
-    A, may_fall, may_rise, escape, _ = freedom
+def _escape(cone: _RecessionCone) -> Floats | None:
+    A, may_fall, may_rise, escape, _ = cone
     d = cp.Variable(A.shape[1])
     gains = scale_rows(A, escape)[escape != 0] @ d
     fixed, floored, capped = ~may_fall & ~may_rise, ~may_fall & may_rise, may_fall & ~may_rise
@@ -142,18 +142,18 @@ def _escape(freedom: _Freedom) -> Floats | None:
 
     direction = d.value / np.abs(d.value).max()
     still = fixed | ((floored | capped) & (np.abs(A @ direction) < _HELD))
-    if still.any() and not _is_escape(freedom, direction):
+    if still.any() and not _is_escape(cone, direction):
         system = AugmentedSystem(A[still], np.ones(still.sum()), 1.0)
         system.factor(np.ones(still.sum()))
         for _ in range(_PROJECTIONS):
             direction += system.step(np.zeros(still.sum()), A[still] @ direction)[0]
-    return freedom.units * direction if _is_escape(freedom, direction) else None
+    return cone.units * direction if _is_escape(cone, direction) else None
 
 
-def _is_escape(freedom: _Freedom, direction: Floats) -> bool:
-    moves = freedom.A @ direction
-    wrong = np.concatenate([moves[~freedom.may_rise], -moves[~freedom.may_fall]])
-    return bool(wrong.max(initial=0) <= _ROUNDING and (freedom.escape * moves).max() > _HELD)
+def _is_escape(cone: _RecessionCone, direction: Floats) -> bool:
+    moves = cone.A @ direction
+    wrong = np.concatenate([moves[~cone.may_rise], -moves[~cone.may_fall]])
+    return bool(wrong.max(initial=0) <= _ROUNDING and (cone.escape * moves).max() > _HELD)
 
 
 def _is_allowed(model: Model, direction: Floats, optimum: Certificate | None) -> bool:

@@ -47,16 +47,16 @@ class Step(NamedTuple):
 
 
 class Linearisation:
-    """Newton's equations at x for `A c - b - softness u = z_upper - z_lower`, with dz eliminated.
+    """Newton's equations at x for `A c - b - inverse_curvature u = z_upper - z_lower`.
 
-    What remains is du = aim.u + D A dc.
+    With dz eliminated, what remains is du = aim.u + D A dc.
     """
 
     def __init__(
         self,
         x: Iterate,
         errors: Floats,
-        softness: Floats,
+        inverse_curvature: Floats,
         damping: Floats,
         live: Floats,
         present: Floats,
@@ -68,7 +68,7 @@ class Linearisation:
             np.empty(len(x.u)),
             self._blank(),
         )
-        rows = x.u, errors, softness, damping, live
+        rows = x.u, errors, inverse_curvature, damping, live
         _linearise(self._rows, x.slack, x.z, *rows, self._residual, self.D, *self.predictor)
 
     def corrector(self, predicted: Step, target: float) -> Aim:
@@ -78,7 +78,7 @@ class Linearisation:
         return aim
 
     def recentring(self, step: Step, primal: float, dual: float, target: float) -> Aim:
-        """Gondzio's: pull back the products that would stray furthest at these lengths."""
+        """Gondzio's: bring back the products that would stray furthest at these lengths."""
         aim, known = self._blank(), (self._residual, self.D, step.u, step.z)
         _recentre(self._rows, *self._sides, *known, primal, dual, target, *aim)
         return aim
@@ -119,7 +119,7 @@ def _linearise(
     z: Floats,
     u: Floats,
     errors: Floats,
-    softness: Floats,
+    inverse_curvature: Floats,
     damping: Floats,
     live: Floats,
     residual: Floats,
@@ -128,9 +128,11 @@ def _linearise(
     dz: Floats,
 ) -> None:
     for i in span(begin, end):
-        D[i] = live[i] / (softness[i] + damping[i] + z[0, i] / slack[0, i] + z[1, i] / slack[1, i])
+        D[i] = live[i] / (
+            inverse_curvature[i] + damping[i] + z[0, i] / slack[0, i] + z[1, i] / slack[1, i]
+        )
     for i in span(begin, end):
-        free = errors[i] - softness[i] * u[i]
+        free = errors[i] - inverse_curvature[i] * u[i]
         residual[i], du[i] = free - z[1, i] + z[0, i], D[i] * free
     for i in span(begin, end):
         dz[0, i], dz[1, i] = -z[0, i], -z[1, i]
@@ -183,8 +185,8 @@ def _recentre(
         for i in span(begin, end):
             ds = sign * du[i]
             product = (slack[side, i] + dual * ds) * (z[side, i] + primal * dz[side, i])
-            pull = np.fmax(np.fmin(np.fmax(product, low), high) - product, -high)
-            wanted = z[side, i] * ds + _OVERSHOOT * present[side, i] * pull
+            change = np.fmax(np.fmin(np.fmax(product, low), high) - product, -high)
+            wanted = z[side, i] * ds + _OVERSHOOT * present[side, i] * change
             new_dz[side, i] = dz[side, i] + wanted / slack[side, i]
     for i in span(begin, end):
         new_du[i] = D[i] * (residual[i] + new_dz[0, i] - new_dz[1, i])

@@ -12,7 +12,7 @@ from htvopt.solvers.interior_point.indicator import Indicator
 from htvopt.solvers.interior_point.stack import Stack
 from htvopt.solvers.interior_point.start import Scales, cold_start
 from htvopt.solvers.interior_point.stepping import Stepper
-from htvopt.solvers.interior_point.trails import Trails
+from htvopt.solvers.interior_point.warm_start import CentralPaths
 from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.solvers.monitor import Monitor
@@ -44,7 +44,7 @@ class InteriorPoint(Engine):
         self._system = NormalEquations(stack.A, stack.products)
         self._can_retry = self._system.cost < max(_AUGMENTED_COST, _AUGMENTED_PER_VERTEX * model.n)
         self._independent = len(model.L) <= model.n
-        self._trails, self._indicator = Trails(), Indicator(model)
+        self._paths, self._indicator = CentralPaths(), Indicator(model)
         self._scales = Scales.of(model, stack)
         passes = _PER_ENTRY * stack.A.nnz + _PER_ROW * len(stack.b) + _PER_ITERATION
         self.iteration_cost = self._system.cost + passes
@@ -62,7 +62,7 @@ class InteriorPoint(Engine):
         return None
 
     def schedule(self, lams: Sequence[float]) -> Iterator[float]:
-        return self._trails.bisect(lams)
+        return self._paths.bisect(lams)
 
     def solve(self, monitor: Monitor) -> None:
         stack = self._stack
@@ -80,7 +80,7 @@ class InteriorPoint(Engine):
     ) -> None:
         is_first = newton is self._system
         self._step = Stepper(self._stack, self._scales, newton, stiffest, self._corrections)
-        start = self._trails.blend(monitor.lam) if is_first else None
+        start = self._paths.blend(monitor.lam) if is_first else None
         self._hint = None if start else self._step.balance  # which needs a factorisation
         try:
             with np.errstate(all="ignore"):  # the certificate catches whatever is not finite
@@ -93,7 +93,7 @@ class InteriorPoint(Engine):
         records, idle, before = np.full(4, np.inf), 0, None
         while True:
             verdict = self._judge(x, before, monitor)
-            self._trails.keep(monitor.lam, verdict.error, x)
+            self._paths.keep(monitor.lam, verdict.error, x)
             if monitor.record(self.name, self._iteration, verdict, _MAX_ITER, self._hint):
                 if monitor.converged and before is not None:
                     self._sharpen(x, before, verdict, monitor)

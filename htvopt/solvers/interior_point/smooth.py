@@ -63,7 +63,7 @@ class _Parabola:
     def __init__(self, stack: Stack, term: SmoothMisfit, place: slice, unit: float) -> None:
         self._term, self._place, self._q = term, place, term.start
         self._unit = unit * term.rows.gain
-        self._b, self._softness = stack.b[place], stack.softness[place]
+        self._b, self._inverse_curvature = stack.b[place], stack.inverse_curvature[place]
         self._lower, self._upper = stack.lower[place], stack.upper[place]
         self._below, self._above = np.isfinite([self._lower, self._upper])
         self._free = ~(self._below | self._above)
@@ -74,16 +74,16 @@ class _Parabola:
         q = np.where(self._limited, self._q, self._p)
         self._q, self._slope = self._touch(q, x.slack[:, self._place])
         softest = (_FLAT_REACH * self._unit) ** 2 / mu if mu > 0 else np.inf
-        self._softness[:] = np.minimum(
-            term.softness(self._q), np.where(self._free, softest, np.inf)
+        self._inverse_curvature[:] = np.minimum(
+            term.inverse_curvature(self._q), np.where(self._free, softest, np.inf)
         )
-        self._b[:] = self._q - self._softness * self._slope
+        self._b[:] = self._q - self._inverse_curvature * self._slope
 
     def gap(self, x: Iterate) -> float:
         """Of the rows without a limit."""
         if not self._free.any():
             return 0.0
-        u = np.where(self._free, x.u[self._place], self._term.slope(self._p))
+        u = np.where(self._free, x.u[self._place], self._term.subgradient(self._p))
         return self._term.estimated_gap(self._p, u)
 
     def excess(self, moves: Floats, length: float) -> float:
@@ -95,7 +95,9 @@ class _Parabola:
         if not free.any():
             return 0.0
         here = self._term.costs(self._p)
-        allowed = dp * (self._slope + _ARMIJO * dp / self._softness) + _ROUNDING * np.abs(here)
+        allowed = dp * (self._slope + _ARMIJO * dp / self._inverse_curvature) + _ROUNDING * np.abs(
+            here
+        )
         return float(np.sum((there - here) / length - allowed, where=free))
 
     def _touch(self, q: Floats, slack: Floats) -> tuple[Floats, Floats]:
@@ -108,7 +110,7 @@ class _Parabola:
         low, high = np.full(len(q), -np.inf), np.full(len(q), np.inf)
         stride, was = np.abs(q) + self._unit, q
         for _ in range(_SEARCHES):
-            slope = term.slope(q)
+            slope = term.subgradient(q)
             left = np.where(self._below, slope - self._lower, 1.0)
             right = np.where(self._above, self._upper - slope, 1.0)
             miss = np.where(self._limited, np.log(wanted * right / left), 0.0)
@@ -118,9 +120,13 @@ class _Parabola:
             # Outside the loss's domain, the way back is known, though not the distance.
             way = np.sign(np.where(np.isnan(miss), was - q, miss))
             low, high = np.where(way > 0, q, low), np.where(way < 0, q, high)
-            step = np.abs(miss) * term.softness(q) / (self._below / left + self._above / right)
+            step = (
+                np.abs(miss)
+                * term.inverse_curvature(q)
+                / (self._below / left + self._above / right)
+            )
             ahead = q + way * np.fmin(step, stride)
             stride = np.where(step < stride, stride, _WIDEN * stride)
             ahead = np.where((low < ahead) & (ahead < high), ahead, (low + high) / 2)
             was, q = np.where(np.isnan(miss), was, q), np.where(is_near | (way == 0), q, ahead)
-        return q, term.slope(q)
+        return q, term.subgradient(q)

@@ -31,7 +31,7 @@ class Stack:
         self.A = sparse.vstack(matrices, format="csr")
         self.A.sort_indices()
         self.products = Products(self.A)
-        self.b, self.lower, self.upper, self.softness = np.hstack(fields)
+        self.b, self.lower, self.upper, self.inverse_curvature = np.hstack(fields)
         self.norms = self.gather([term.rows.norms for term in terms])
         self.creases = slice(0, ends[1])
         self.losses = slice(ends[1], ends[1 + len(model.observations)])
@@ -42,8 +42,8 @@ class Stack:
             if isinstance(term := terms[k], SmoothMisfit)
         ]
         for term, place in self.smooth:  # a limit to the slope gets a barrier too
-            self.lower[place] = term.clip(self.lower[place])
-            self.upper[place] = term.clip(self.upper[place])
+            self.lower[place] = term.project_dual(self.lower[place])
+            self.upper[place] = term.project_dual(self.upper[place])
 
     def set_lam(self, lam: float) -> None:
         self.lower[self.creases], self.upper[self.creases] = -lam, lam

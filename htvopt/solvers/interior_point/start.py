@@ -33,11 +33,11 @@ class Scales(NamedTuple):
     @classmethod
     def of(cls, model: Model, stack: Stack) -> "Scales":
         width, norms = (stack.upper - stack.lower)[stack.losses], stack.norms[stack.losses]
-        softness = stack.softness.copy()
+        inverse_curvature = stack.inverse_curvature.copy()
         for term, place in stack.smooth:
-            softness[place] = _first_softness(term, model.spread)
+            inverse_curvature[place] = _first_inverse_curvature(term, model.spread)
         with np.errstate(divide="ignore"):
-            weights = 1 / (softness[stack.losses] + _RESIDUAL * model.unit * norms / width)
+            weights = 1 / (inverse_curvature[stack.losses] + _RESIDUAL * model.unit * norms / width)
         return cls(weights, float(np.sum(weights * norms**2)) / model.n or 1.0, model.unit)
 
 
@@ -54,12 +54,15 @@ def cold_start(
     boxed = below & above
     radius = np.where(boxed, (stack.upper - stack.lower) / 2, 0.0)
     for term, place in stack.smooth:
-        stack.b[place], stack.softness[place] = term.start, _first_softness(term, model.spread)
+        stack.b[place], stack.inverse_curvature[place] = (
+            term.start,
+            _first_inverse_curvature(term, model.spread),
+        )
 
     D = np.where(
         boxed, radius / (_CREASE * norms * model.unit), np.where(below | above, 0.0, np.inf)
     )
-    D = 1 / (stack.softness + 1 / D)
+    D = 1 / (stack.inverse_curvature + 1 / D)
     D[np.isinf(D)] = (_EQUALITY * stiffness / norms**2)[np.isinf(D)]
     D = np.minimum(D, stiffest * stiffness / norms**2) * live
     D[stack.losses] = scales.of_losses
@@ -90,17 +93,26 @@ def cold_start(
     )
     u += one_sided * mu / np.maximum(np.abs(misfit), np.sqrt(mu / stiffness) * norms)
     slack = np.where(present, [u - stack.lower, stack.upper - u], 1.0)
-    excess = np.where(boxed, misfit - stack.softness * u, 0.0)
+    excess = np.where(boxed, misfit - stack.inverse_curvature * u, 0.0)
     z = present * (mu / slack + np.maximum([-excess, excess], 0.0))
     return Iterate(c, u, slack, z, np.zeros(model.n))
 
 
-def _first_softness(term: SmoothMisfit, spread: float) -> Floats:
+def _first_inverse_curvature(term: SmoothMisfit, spread: float) -> Floats:
     """That at the loss's start, or that of a secant if the loss is flat just there, as p^4 is."""
-    softness, reach = term.softness(term.start), _RESIDUAL * spread * term.rows.norms
+    inverse_curvature, reach = (
+        term.inverse_curvature(term.start),
+        _RESIDUAL * spread * term.rows.norms,
+    )
     with np.errstate(all="ignore"):
-        secant = 2 * reach / (term.slope(term.start + reach) - term.slope(term.start - reach))
-        return np.where((secant > 0) & (secant < _FLAT * softness), secant, softness)
+        secant = (
+            2
+            * reach
+            / (term.subgradient(term.start + reach) - term.subgradient(term.start - reach))
+        )
+        return np.where(
+            (secant > 0) & (secant < _FLAT * inverse_curvature), secant, inverse_curvature
+        )
 
 
 def _moderated(stack: Stack, c: Floats) -> Floats:

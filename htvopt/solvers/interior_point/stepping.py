@@ -22,10 +22,10 @@ _TO_BOUNDARY = 0.998  # of the longest step
 _LEAST_CENTRING = 1e-6  # Mehrotra's sigma, at least
 _LONG_STEP = 0.9  # which needs no correction
 _HOPED, _WORTHWHILE = 0.5, 0.01  # the gain in length that a correction aims at, and must reach
-# An inaccurate step is taken again with rows that are this much softer, down to this limit.
-_SOFTEN, _SOFTEST = 30, 1e3
-_ACCURATE = 1 / 3  # of the unbalanced force A'u: a step that leaves less is good enough
-_FORCE_ROUNDING = 80 * EPSILON  # of the forces on a vertex
+# An inaccurate step is taken again with this much more damping, until `stiffest` is this low.
+_MORE_DAMPING, _MOST_DAMPED = 30, 1e3
+_ACCURATE = 1 / 3  # of the dual residual A'u: a step that leaves less is good enough
+_RESIDUAL_ROUNDING = 80 * EPSILON  # of the summands of A'u
 
 
 class Stepper:
@@ -59,13 +59,16 @@ class Stepper:
         errors = values - stack.b
         while True:
             here = Linearisation(
-                x, errors, stack.softness, self._damping, self._live, self._present
+                x, errors, stack.inverse_curvature, self._damping, self._live, self._present
             )
             self._newton.factor(here.D)
             step = self._solve(x, here, here.predictor)
-            if self._stiffest <= _SOFTEST or self._is_accurate(x, step, total):
+            if self._stiffest <= _MOST_DAMPED or self._is_accurate(x, step, total):
                 break
-            self._stiffest, self._damping = self._stiffest / _SOFTEN, self._damping * _SOFTEN
+            self._stiffest, self._damping = (
+                self._stiffest / _MORE_DAMPING,
+                self._damping * _MORE_DAMPING,
+            )
         if total > 0:
             sigma = min(here.reachable(step, total) / total, 1.0) ** 3
             sigma = max(sigma, _LEAST_CENTRING, parabolas.least_centring(x, total))
@@ -74,7 +77,7 @@ class Stepper:
         return here.advance(step, *parabolas.trusted(step.c, primal, dual, total))
 
     def balance(self, r: Floats) -> Floats:
-        """A change in the terms' multipliers whose force is -r, from the last factorisation."""
+        """A change in the terms' multipliers that cancels r, from the last factorisation."""
         return np.concatenate(self._stack.scatter(self._newton.balance(r)))
 
     def _solve(self, x: Iterate, here: Linearisation, aim: Aim) -> Step:
@@ -95,12 +98,12 @@ class Stepper:
 
     def _is_accurate(self, x: Iterate, step: Step, total: float) -> bool:
         """Whether the step would bring A'u down, or at least to where it does not matter."""
-        force = self._stack.products.transposed_times
-        left = np.abs(force(x.u, step.u)).sum()
+        residual = self._stack.products.transposed_times
+        left = np.abs(residual(x.u, step.u)).sum()
         if left * max(x.c.max() - x.c.min(), self._unit) < total:
             return True
-        rounding = _FORCE_ROUNDING * np.sum(self._stack.norms * np.abs(x.u))
-        return left < max(rounding, _ACCURATE * np.abs(force(x.u)).sum())
+        rounding = _RESIDUAL_ROUNDING * np.sum(self._stack.norms * np.abs(x.u))
+        return left < max(rounding, _ACCURATE * np.abs(residual(x.u)).sum())
 
 
 def _length(step: Step) -> float:

@@ -30,8 +30,11 @@ class AugmentedSystem:
         weights = D * self._norms**2 / self._stiffness
         diagonal = self._squares @ weights
         shift = np.where(diagonal > 0, _SHIFT * np.minimum(diagonal, 1.0), 1.0)
-        A, self._softness = self._A[self._live], 1 / weights[self._live]
-        blocks = [[sparse.diags_array(-self._softness), A], [A.T, sparse.diags_array(shift)]]
+        A, self._inverse_curvature = self._A[self._live], 1 / weights[self._live]
+        blocks = [
+            [sparse.diags_array(-self._inverse_curvature), A],
+            [A.T, sparse.diags_array(shift)],
+        ]
         self._matrix = sparse.block_array(blocks, format="csc")
         try:
             self._lu = splu(self._matrix)
@@ -41,7 +44,9 @@ class AugmentedSystem:
     def step(self, u: Floats, du0: Floats) -> tuple[Floats, Floats]:
         """dc and du = du0 + D A dc, such that A'(u + du) = 0."""
         units = self._norms / self._stiffness
-        return self._solve(self._softness * (du0 * units)[self._live], self._A.T @ (u * units))
+        return self._solve(
+            self._inverse_curvature * (du0 * units)[self._live], self._A.T @ (u * units)
+        )
 
     def balance(self, r: Floats) -> Floats:
         """The du = D A dc with A' du = -r."""

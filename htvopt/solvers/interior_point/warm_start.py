@@ -14,42 +14,42 @@ _LEVELS = (1.0, 2e-1, 3e-2, 5e-3, 1e-3)  # the gaps at which iterates are kept
 _MOST_ROWS = 1_000_000  # above this, the iterates would take gigabytes
 
 
-class Trails:
+class CentralPaths:
     def __init__(self) -> None:
-        self._trails: dict[float, dict[float, tuple[float, Iterate]]] = {}
+        self._paths: dict[float, dict[float, tuple[float, Iterate]]] = {}
         self._on_path = False
 
     def bisect(self, lams: Sequence[float]) -> Iterator[float]:
-        """The ends first, then midpoints; trails that no later lam needs are dropped."""
+        """The ends first, then midpoints; paths that no later lam needs are dropped."""
         self._on_path = True
         yield from dict.fromkeys([*lams[:1], *lams[-1:]])
         spans = [(0, len(lams) - 1)]
         while spans:
             low, high = spans.pop()
             if high - low > 1:
-                self._trails = {lam: kept for lam, kept in self._trails.items() if lam >= lams[low]}
+                self._paths = {lam: kept for lam, kept in self._paths.items() if lam >= lams[low]}
                 middle = (low + high) // 2
                 yield lams[middle]
                 spans += [(middle, high), (low, middle)]
 
     def keep(self, lam: float, gap: float, x: Iterate) -> None:
         if self._on_path and lam > 0 and 0 < gap < math.inf and len(x.u) <= _MOST_ROWS:
-            trail = self._trails.setdefault(lam, {})
+            path = self._paths.setdefault(lam, {})
             for level in _LEVELS:
                 distance = abs(math.log(gap / level))
-                if level not in trail or distance <= trail[level][0]:
-                    trail[level] = distance, x
+                if level not in path or distance <= path[level][0]:
+                    path[level] = distance, x
 
     def blend(self, lam: float) -> Iterate | None:
         """The furthest-advanced blend that is still about as well centred as its two ends."""
-        below = max((each for each in self._trails if each < lam), default=0.0)
-        above = min((each for each in self._trails if each > lam), default=math.inf)
+        below = max((each for each in self._paths if each < lam), default=0.0)
+        above = min((each for each in self._paths if each > lam), default=math.inf)
         if above > 100 * below:
             return None
         share = (lam - below) / (above - below)
         best = None
         for level in _LEVELS:
-            low, high = self._trails[below][level][1], self._trails[above][level][1]
+            low, high = self._paths[below][level][1], self._paths[above][level][1]
             x = Iterate(*(a + share * (b - a) for a, b in zip(low, high, strict=True)))
             centred = (1 - share) * low.complementarity + share * high.complementarity
             if best is not None and x.complementarity > 2 * centred:
