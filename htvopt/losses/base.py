@@ -84,9 +84,17 @@ def is_built_in(kind: type) -> bool:
     return kind.__module__ in _BUILT_IN
 
 
-def stated_value(loss: Loss, prediction: Floats, y: Floats) -> Floats:
-    """The value of the CVXPY expression, which defines the loss."""
-    return np.asarray(loss.expression(cp.Constant(prediction), y).value, dtype=float)
+def stated_value(
+    loss: Loss, prediction: Floats, y: Floats, weights: Floats | None = None
+) -> Floats:
+    """The value of the CVXPY expression, which defines the loss, at the best of its own variables."""
+    losses = loss.expression(cp.Constant(prediction), y)
+    if losses.variables():
+        total = cp.sum(losses) if weights is None or not losses.shape else weights @ losses
+        least = cp.Problem(cp.Minimize(total)).solve(solver="CLARABEL")
+        if not np.isfinite(least):
+            return np.full(losses.shape, least)
+    return np.asarray(losses.value, dtype=float)
 
 
 @dataclass(frozen=True, repr=False)

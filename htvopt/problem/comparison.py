@@ -178,7 +178,7 @@ def _excess(model: Model, c: Floats, lam: float, objective: float, best: float) 
     certifier, c, terms = Certifier(model), c - model.offset, model.terms(lam)
     verdict = certifier.estimate(Point(c, (None,) * len(terms)), lam)
     size = max(abs(best), verdict.size if verdict.size > abs(verdict.objective) else 0.0, 1e-300)
-    exact = certifier.zero.gap(c, lam, [t.costs(t.rows(c)) for t in terms])
+    exact = certifier.zero.gap(c, lam, verdict.deviances, objective)
     return min((objective - best) / size, exact if exact < 1 else math.inf)
 
 

@@ -14,10 +14,11 @@ from scipy import linalg, sparse
 
 from htvopt._arrays import Floats, Mask, Sparse, scale_rows
 from htvopt.solvers import Solution
+from htvopt.solvers.certificate.gap import Certifier
 from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.base import Block, Term
-from htvopt.terms.misfits import SmoothMisfit
+from htvopt.terms.elementwise.arcs import Arc
 from htvopt.terms.model import Model
 from htvopt.terms.rows import Rows, dense_rows
 from htvopt.terms.sets import L1Ball
@@ -46,7 +47,8 @@ class _WeightedRows(NamedTuple):
 
 
 def degrees_of_freedom(model: Model, solution: Solution) -> float:
-    c, lam, size = solution.c - model.offset, solution.lam, abs(solution.objective) or 1.0
+    c, lam = solution.c - model.offset, solution.lam
+    size = Certifier(model).size(c, lam) or 1.0
     gap = max(_EXACT_GAP if solution.gap is None else solution.gap, _LEAST_GAP)
     mu = gap * size / sum(len(term.rows) for term in model.terms(lam))  # the barrier for this gap
     parts = [_creases(model.L, solution, mu)]
@@ -94,9 +96,7 @@ def _creases(L: Rows, solution: Solution, mu: float) -> _WeightedRows:
 def _weighted_rows(
     term: Term, values: Floats, mu: float, observed: bool
 ) -> Iterator[_WeightedRows]:
-    if isinstance(term, SmoothMisfit):
-        yield _WeightedRows.of(term.rows, term.curvature(values), 0.0, observed)
-    elif isinstance(term, L1Ball):
+    if isinstance(term, L1Ball):
         # Once it is spent, flat rows stay flat, and the signed sum of the others stays fixed.
         if np.abs(values).sum() >= (1 - _EXACT_GAP) * term.bound:
             yield _of_block(term.rows, values, Block(0.0, -np.inf, np.inf), mu, False)
@@ -104,13 +104,27 @@ def _weighted_rows(
             yield _WeightedRows.of(Rows(total), 0.0, np.inf)
     elif (blocks := term.blocks()) is not None:
         for block in blocks:
-            rows = term.rows if isinstance(block.rows, slice) else Rows(term.rows.A[block.rows])
-            yield _of_block(rows, values[block.rows], block, mu, observed)
+            yield _of_block(_some(term.rows, block.rows), values[block.rows], block, mu, observed)
+        for arc in term.arcs():
+            yield _of_arc(_some(term.rows, arc.rows), values[arc.rows], arc, observed)
     else:
         raise ValueError(
             "degrees_of_freedom takes no custom piece, no Group penalty and no lipschitz "
             "constraint in d > 1."
         )
+
+
+def _some(rows: Rows, chosen: Any) -> Rows:
+    return rows if isinstance(chosen, slice) else Rows(rows.A[chosen])
+
+
+@np.errstate(all="ignore")
+def _of_arc(rows: Rows, values: Floats, arc: Arc, observed: bool) -> _WeightedRows:
+    is_on = (arc.span.lower <= values) & (values <= arc.span.upper)
+    curvature = np.where(is_on, arc.jet(np.clip(values, *arc.span)).curvature, 0.0)
+    is_pinned = np.isinf(curvature)
+    hold = np.where(is_pinned, np.inf, 0.0)
+    return _WeightedRows.of(rows, np.where(is_pinned, 0.0, curvature), hold, observed)
 
 
 def _of_block(rows: Rows, values: Floats, block: Block, mu: float, observed: bool) -> _WeightedRows:

@@ -1,19 +1,22 @@
-"""The smallest lam at which a least-squares fit lies in the null space of L.
+"""The smallest lam at which a fit lies in the null space of L.
 
-With g = H'W r for the residual r of that fit, it is the largest ratio g . c / ||L c||_1. Each
-solution below it gives a larger ratio, and the last stretch of the path gives it exactly
-(Dinkelbach, Management Science 13, 1967).
+From that flat fit, the loss falls along a direction d at a rate g(d), and lam_max is the largest
+ratio g(d) / ||L d||_1. Each solution below it gives a larger ratio, and the last stretch of the path
+gives it exactly (Dinkelbach, Management Science 13, 1967).
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from htvopt._arrays import EPSILON
+from htvopt._arrays import EPSILON, Floats
 from htvopt._errors import SolverError
 from htvopt.solvers.certificate.gap import Certificate, Certifier
+from htvopt.solvers.diagnosis.infeasible import check_feasible
+from htvopt.solvers.diagnosis.unbounded import Boundedness
 from htvopt.solvers.interior_point.engine import InteriorPoint
 from htvopt.solvers.monitor import Limits, Monitor
+from htvopt.terms.misfits import ElementwiseMisfit
 from htvopt.terms.model import Model
 
 _LIMITS = Limits(tol=1e-9)
@@ -21,32 +24,36 @@ _GOOD_ENOUGH = 1e-7  # a gap, or a change in the ratio
 _HUGE, _HUGER, _TRIES = 1e3, 1e4, 5  # times a generous guess at lam_max, then times that
 _TREND = 1e-3  # residuals below this share of the data are refitted, so that they keep their digits
 _ROUNDING = 64 * EPSILON  # of the data: residuals this small are not signal
+_ON_A_KINK = 1e-7  # of the residuals' spread: the flat fit is no nearer to a kink that it lies on
 _MOST_STEPS = 40
 _BEYOND_GAP = 300  # times the gap: a penalty that a solver's noise does not explain
 
 
 def lam_max(model: Model) -> float:
+    """For a model with elementwise losses, and nothing else beside L."""
     if model.L.A.nnz == 0:
         return 0.0
-    size = max(np.abs(term.y).max() / term.rows.gain for term in model.observations)
-    noise = _ROUNDING * size + 2 * np.spacing(abs(model.offset))
+    size = max(np.abs(np.nan_to_num(t.targets)).max() / t.rows.gain for t in model.observations)
+    noise = _ROUNDING * size * model.bulk_range / model.unit + 2 * np.spacing(abs(model.offset))
     while True:
         if model.spread == 0 or model.unit <= noise:
             return 0.0
-        flat, unit = _flat_fit(model), model.unit
-        pairs = zip(model.observations, flat.values[1:], strict=True)
-        model = Model(model.L, tuple(replace(term, y=term.y - fit) for term, fit in pairs))
-        if model.unit > _TREND * unit:
+        flat, unit = _flat_fit(model), model.bulk_range
+        pairs = zip(_losses(model), flat.values[1:], strict=True)
+        model = replace(model, observations=tuple(t.about(fit) for t, fit in pairs), offset=0.0)
+        if model.bulk_range > _TREND * unit:
             break
 
-    g = sum(t.rows.transposed(t.subgradient(2 * t.y)) for t in model.observations)
+    slopes = [_one_sided_slopes(term, _ON_A_KINK * model.spread) for term in _losses(model)]
     engine, lower, upper = _Solver(model), 0.0, float(np.abs(flat.duals[0]).max())
     lam = upper / 2
     for _ in range(_MOST_STEPS):
         best = engine(lam)
         penalty = np.abs(best.values[0]).sum()
-        if lam * penalty > _BEYOND_GAP * _LIMITS.tol * flat.objective:
-            lam = lower = min(max(float(np.sum(g * best.point.c) / penalty), lam), upper)
+        if lam * penalty > _BEYOND_GAP * _LIMITS.tol * flat.size:
+            moves = zip(slopes, best.values[1:], strict=True)
+            gain = -sum(np.sum(np.where(d < 0, left, right) * d) for (left, right), d in moves)
+            lam = lower = min(max(float(gain / penalty), lam), upper)
             if lower <= best.lam * (1 + _GOOD_ENOUGH):
                 break
         elif lower > 0:
@@ -54,6 +61,16 @@ def lam_max(model: Model) -> float:
         else:
             upper, lam = lam, lam / 2
     return lower
+
+
+def _losses(model: Model) -> list[ElementwiseMisfit]:
+    return [term for term in model.observations if isinstance(term, ElementwiseMisfit)]
+
+
+def _one_sided_slopes(term: ElementwiseMisfit, distance: float) -> tuple[Floats, Floats]:
+    """To the left and to the right of 0, where they differ by a kink within that distance."""
+    step = distance * term.rows.sizes * (not term.is_differentiable)
+    return term.subgradient(-step), term.subgradient(step)
 
 
 class _Solver:
@@ -71,20 +88,21 @@ class _Solver:
 
 def _flat_fit(model: Model) -> Certificate:
     """Far above lam_max, the dual is a feasible u of the linear programme, and so bounds it."""
-    pull = (
-        sum(np.sum(1 / t.inverse_curvature(t.y)) * t.rows.gain**2 for t in model.observations)
-        * model.unit
-    )
-    huge = _HUGE * model.n * pull / np.abs(model.L.A.data).mean()
+    slope = model.typical_cost(model.bulk_range) / model.bulk_range
+    huge = _HUGE * model.n * slope / np.abs(model.L.A.data).mean()
     solve = _Solver(model)
     for _ in range(_TRIES):
         flat = solve(huge)
         if np.abs(flat.duals[0]).max() < huge / 2:
-            if flat.gap - flat.rounding <= _GOOD_ENOUGH:
-                return flat
             break
         huge *= _HUGER
-    raise SolverError(
-        f"lam_max needs the affine fit, which reached a gap of only {flat.gap:.1e}: "
-        "L or H is too ill-conditioned."
-    )
+    is_good = flat.error - flat.rounding <= _GOOD_ENOUGH and np.abs(flat.duals[0]).max() < huge / 2
+    if not is_good and model.conditions:
+        check_feasible(model)
+    Boundedness(model).check(flat.lam, flat if is_good else None)
+    if not is_good:
+        raise SolverError(
+            f"lam_max needs the affine fit, which reached a gap of only {flat.gap:.1e}: "
+            "L or H is too ill-conditioned."
+        )
+    return flat

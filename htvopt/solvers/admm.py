@@ -61,11 +61,12 @@ class Admm(Engine):
         A, parts = self._A, list(zip(self._model.terms(monitor.lam), self._places, strict=True))
 
         def prox(s: Floats) -> Floats:
-            return np.concatenate([term.prox(s[at], self._rho[at]) for term, at in parts])
+            return np.concatenate([t.prox(s[at], self._rho[at], z[at]) for t, at in parts])
 
         self._set_steps(self._steps)
-        c, z_before, v_before = self._starting_point(self._start, monitor.lam)
-        s = anchor = z_before + v_before / self._rho
+        c, z, v = self._starting_point(self._start, monitor.lam)
+        z_before, v_before = z, v
+        s = anchor = z + v / self._rho
         since = 0  # the last restart
         for k in count():
             z, v, c = updates(s, c, A, prox, self._rho)

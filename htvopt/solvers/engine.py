@@ -8,6 +8,7 @@ import numpy as np
 from htvopt._arrays import Floats
 from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.solution import Solution
+from htvopt.terms.misfits import ConicMisfit
 from htvopt.terms.model import Model
 
 _AT_EDGE = 0.999  # of lam
@@ -50,8 +51,8 @@ class Engine(ABC):
 def unknown_part(model: Model) -> str | None:
     """The objection of a native method to a piece that only CVXPY understands."""
     for term in model.observations:
-        if not term.is_known:
-            return f"the loss {term.loss!r} is declared neither Smooth nor PiecewiseQuadratic"
+        if isinstance(term, ConicMisfit):
+            return f"the loss {term.loss!r} {term.obstacle}"
     if not all(term.is_known for term in model.penalties):
         return "it takes no custom penalty"
     return None if model.is_known else "it takes no custom constraint"

@@ -23,6 +23,7 @@ _RECORD = np.dtype(
         ("seconds", float),
         ("objective", float),
         ("gap", float),
+        ("lower_bound", float),
     ]
 )
 _RETRY = 0.5  # a proof that fell short is tried again once the estimate has fallen by this factor
@@ -72,8 +73,8 @@ class Monitor:
         self._certifier, self._polish, self._verbose = certifier, polish, limits.verbose
         self._time_limit = limits.time_limit or math.inf
         self._began = time.perf_counter()
-        self._records: list[tuple[str, int, float, float, float]] = []
-        self._best_record, self._tried = 0, math.inf
+        self._records: list[tuple[str, int, float, float, float, float]] = []
+        self._best_record, self._tried, self._lower_bound = 0, math.inf, -math.inf
         layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
         self._bar = None
         if limits.progress:
@@ -94,8 +95,7 @@ class Monitor:
 
     def judge(self, point: Point) -> Certificate:
         """A cheap verdict, for `record`."""
-        with np.errstate(all="ignore"):
-            verdict = self._certifier.estimate(point, self.lam)
+        verdict = self._certifier.estimate(point, self.lam)
         if self._polish and point.fine is None and (finer := self._polish(verdict, self.tol)):
             return min(verdict, self._certifier.estimate(finer, self.lam), key=_rank)
         return verdict
@@ -140,7 +140,9 @@ class Monitor:
         best = best if best.proven else self._certifier.prove(best, self.tol)
         self.best = best._replace(gap=min(best.gap, best.exact_gap))
         if self._certifier.model.is_known:
-            self._records[self._best_record] = *self._records[self._best_record][:4], self.best.gap
+            proof = self.best.gap, self.best.lower_bound
+            self._records[self._best_record] = *self._records[self._best_record][:4], *proof
+            self._lower_bound = max(self._lower_bound, self.best.lower_bound)
 
     def shortfall(self) -> Message:
         """What was reached, why the solve stopped, and what to try."""
@@ -196,6 +198,7 @@ class Monitor:
                 term.shadow_prices(z)
                 for term, z in zip(model.constraints, multipliers, strict=True)
             ),
+            self._lower_bound,
         )
 
     @property
@@ -220,7 +223,11 @@ class Monitor:
     def _note(self, solver: str, iteration: int, verdict: Certificate) -> None:
         gap = verdict.gap if self._certifier.model.is_known else math.nan
         seconds = time.perf_counter() - self._began
-        self._records.append((solver, iteration, seconds, verdict.objective, gap))
+        self._records.append(
+            (solver, iteration, seconds, verdict.objective, gap, verdict.lower_bound)
+        )
+        if verdict.proven:
+            self._lower_bound = max(self._lower_bound, verdict.lower_bound)
         if np.isfinite(verdict.point.c).all() and (
             self.best is None
             or self._passes(verdict)

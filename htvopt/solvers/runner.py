@@ -30,7 +30,7 @@ class Runner:
         monitor = self._solve(lam, limits)
         best = monitor.best
         if not (monitor.at_limit and (limits.max_iter or limits.time_limit)):
-            if self._model.constraints and (best is None or STRICTER * best.violation > limits.tol):
+            if self._model.conditions and (best is None or STRICTER * best.violation > limits.tol):
                 self._check_feasible()
             self._boundedness.check(lam, best if monitor.converged else None)
         solution = monitor.solution()

@@ -27,12 +27,13 @@ class Solution:
     objective: float
     """The objective at c, before c was rounded to double precision."""
     gap: float | None
-    """The relative duality gap, a bound on (objective - optimum) / objective. It assumes nothing
+    """The relative duality gap, a bound on (objective - optimum) / objective. The divisor leaves
+    out what no reasonable c can remove, such as the cost of a blunder. The gap assumes nothing
     about where the minimiser is. The one condition is that matrices which differ only in their
     last digits are not told apart, so a direction that H and L see only through those digits counts
     as unseen. An exact fit, whose optimum is 0, is measured against the cost of missing each
-    observation by a millionth of the data's spread. With a custom loss, penalty or constraint the
-    gap is None, and `converged` rests in part on the word of CVXPY's solver."""
+    observation by a millionth of the data's spread. With a custom penalty or constraint, or a loss
+    that is not elementwise, the gap is None, and `converged` rests in part on CVXPY's solver."""
     converged: bool
     """Whether the gap is at most `tol`, and the constraints hold to `tol` / 10 of c's range."""
     solver: str
@@ -40,8 +41,9 @@ class Solution:
     iterations: int
     """The iterations of that solver."""
     history: np.recarray
-    """A record for each check of the gap: `solver`, `iteration`, `seconds`, `objective`, `gap`.
-    The gaps before the last may be estimates, because a proof can cost a factorisation."""
+    """A record for each check of the gap: `solver`, `iteration`, `seconds`, `objective`, `gap`
+    and `lower_bound`. The last two may be estimates before the end, because a proof can cost a
+    factorisation."""
     active: Mask | None = None
     """For each row of L, whether it is a crease. This ignores the solver's noise, which L @ c != 0
     would count. It is None in a model that was saved by version 0.1."""
@@ -50,6 +52,9 @@ class Solution:
     constraint has an entry for each row, positive at the upper limit and negative at the lower.
     `lipschitz` in d > 1 has one for each simplex, `budget` has a single one, and a custom
     constraint has CVXPY's dual values, end to end."""
+    lower_bound: float = -np.inf
+    """No c has a lower objective. This is proved as the gap is, whether or not the solve converged.
+    It is minus infinity if nothing is proved, and in a model that was saved before version 0.3."""
 
     def __repr__(self) -> str:
         gap = "None" if self.gap is None else f"{self.gap:.1e}"

@@ -11,6 +11,8 @@ from htvopt.terms.rows import Rows
 if TYPE_CHECKING:
     import cvxpy as cp
 
+    from htvopt.terms.elementwise.arcs import Arc
+
 
 class Block(NamedTuple):
     """Rows that each add, for their value p = a . c,
@@ -26,6 +28,23 @@ class Block(NamedTuple):
     upper: Any
     inverse_curvature: Any = 0.0
     rows: Any = slice(None)
+    offset: Any = 0.0
+    """The multiplier v of the term's row at which u is 0."""
+
+    def fenchel_gap(self, values: Floats, v: Floats) -> Floats:
+        """As a product, which is exactly 0 at the right v however far the values are from b."""
+        error, inverse = values - self.b, self.inverse_curvature
+        slope, u = self._boxed(error / np.maximum(inverse, 5e-324)), self._boxed(v - self.offset)
+        return (slope - u) * (error - inverse * (slope + u) / 2)
+
+    def dual_prox(self, point: Floats, rho: Floats) -> Floats:
+        """u where value + v / rho is nearest to the point."""
+        return self._boxed(
+            (rho * (point - self.b) - self.offset) / (rho * self.inverse_curvature + 1)
+        )
+
+    def _boxed(self, u: Floats) -> Floats:
+        return np.minimum(np.maximum(u, self.lower), self.upper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +56,8 @@ class Term:
     is_known: ClassVar[bool] = True
     """Whether the conjugate g* is known. Otherwise only CVXPY can solve, and there is no gap."""
     is_nonnegative: ClassVar[bool] = True
+    domain: ClassVar["Term | None"] = None
+    """A constraint that a cost implies, by being infinite elsewhere."""
 
     def expression(self, values: "cp.Expression") -> "cp.Expression | float":
         """What the term adds to the objective, in CVXPY."""
@@ -49,6 +70,14 @@ class Term:
     def costs(self, values: Floats) -> Floats:
         """The summands of `expression`."""
         return np.zeros(0)
+
+    def deviances(self, values: Floats, costs: Floats) -> Floats:
+        """By how much each of the costs exceeds the least it can be; NaN if there is no least."""
+        return costs
+
+    def most_gained(self, values: Floats, move: float) -> Floats | float:
+        """The most by which each of the costs can fall, if no value of c moves further."""
+        return np.inf
 
     def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
         """How far c is from the conditions, as a share of `scale`, if known to `resolution`."""
@@ -71,34 +100,33 @@ class Term:
         """The nearest multiplier at which the conjugate g* is finite."""
         return v
 
-    def fenchel_gap(self, values: Floats, v: Floats) -> float:
-        """The Fenchel-Young gap g(values) + g*(v) - v . values, which is 0 at an optimum."""
-        return 0.0
+    def fenchel_gaps(self, values: Floats, v: Floats) -> Floats:
+        """Summands of g(values) + g*(v) - v . values, none negative, and all 0 at an optimum."""
+        return np.zeros(0)
 
-    def estimated_gap(self, values: Floats, v: Floats) -> float:
-        """`gap`, or a cheaper guess at it."""
-        return self.fenchel_gap(values, v)
+    def dual_metric(self, values: Floats, v: Floats) -> tuple[Floats | float, Floats]:
+        """The curvature of g*, and how far each multiplier is from its nearest kink or edge."""
+        return 0.0, self.dual_slack(v)
 
     def dual_slack(self, v: Floats) -> Floats:
-        """How far each multiplier can move before it meets the edge of g*'s domain, or a kink."""
         return np.zeros(len(v))
-
-    def inverse_curvature(self, values: Floats) -> Floats | float:
-        """The curvature of g*, which is one over that of g."""
-        return 0.0
 
     @property
     def norms(self) -> Floats:
         """The size of each row; rows that `prox` cannot treat apart get the same."""
         return self.rows.norms
 
-    def prox(self, point: Floats, rho: Floats) -> Floats:
-        """The z that minimises g(z) + sum of rho (z - point)^2 / 2."""
+    def prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
+        """The z that minimises g(z) + sum of rho (z - point)^2 / 2, given a guess at it."""
         raise NotImplementedError
 
     def blocks(self) -> list[Block] | None:
         """The term as the interior-point method takes it, if it can."""
         return None
+
+    def arcs(self) -> list["Arc"]:
+        """What the blocks leave of the term, where it is not made of lines and parabolas."""
+        return []
 
     def multiplier(self, duals: list[Floats]) -> Floats | None:
         """v, from CVXPY's dual values of the `conditions`."""

@@ -1,4 +1,4 @@
-"""The sum of weights * loss(H c, y), for each thing that a loss can declare itself to be."""
+"""The sum of weights * loss(H c, y): native if the loss is elementwise, and else left to CVXPY."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,11 +6,16 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from htvopt._arrays import Floats
-from htvopt.losses import Loss, PiecewiseQuadratic, Shape, Smooth
-from htvopt.losses.smooth import solve_slope
+from htvopt._arrays import EPSILON, Floats
+from htvopt.losses import Loss, PiecewiseQuadratic
+from htvopt.losses.base import stated_value
 from htvopt.terms.base import Block, Term
+from htvopt.terms.elementwise.arcs import Arc
+from htvopt.terms.elementwise.graph import Graph
+from htvopt.terms.elementwise.sources import graph_of_loss
+from htvopt.terms.elementwise.tracing import NotElementwiseError
 from htvopt.terms.rows import Rows
+from htvopt.terms.sets import Box
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -18,239 +23,249 @@ else:
     from htvopt._lazy import cvxpy as cp
 
 _SAME = 1e-4  # the relative difference that rounding can cause in a loss at an offset of 1e12
-_FLATTEST = 1e-200  # stands in for a curvature of 0, so that its inverse is finite
-# A loss such as r^4 has no curvature at its best, so Newton's method starts a little aside.
-_ASIDE, _FLAT = 0.1, 1e-3
-_LONGEST_STEP = 40.0  # an exponential tail has fallen below the rounding within this distance
+_ROOT_ROUNDING = 64 * EPSILON  # of the numbers that a minimiser is found from
+_LOG_ODDS = 2.0  # the range over which the logistic loss bends
+_quietly = np.errstate(all="ignore")
 
 
 def misfit(rows: Rows, y: Floats, loss: Loss, weights: Floats) -> "Misfit":
-    if isinstance(loss, PiecewiseQuadratic):
-        return PiecewiseMisfit(rows, y, loss, weights, loss.shape(y))
-    if isinstance(loss, Smooth):
-        return SmoothMisfit(rows, y, loss, weights)
-    return Misfit(rows, y, loss, weights)
+    try:
+        return ElementwiseMisfit(rows, y, loss, weights, graph_of_loss(loss, y, weights))
+    except NotElementwiseError as obstacle:
+        return ConicMisfit(rows, y, loss, weights, str(obstacle))
 
 
 @dataclass(frozen=True, eq=False)
 class Misfit(Term):
-    """With a loss that is known only by its CVXPY expression."""
-
     y: Floats
     loss: Loss
     weights: Floats
+
+    @property
+    def targets(self) -> Floats:
+        """The prediction that each observation would like best; NaN if it has none."""
+        raise NotImplementedError
+
+    @property
+    def centres(self) -> Floats:
+        """For a loss without targets, a prediction for each observation near which it bends."""
+        return self.targets
+
+    @property
+    def bending_range(self) -> float:
+        """The range of predictions over which a loss without targets bends."""
+        return _LOG_ODDS
+
+    def cost_of_moving(self, step: float) -> float:
+        """By how much the loss changes when all predictions move this far from their best."""
+        raise NotImplementedError
+
+    def _summed(self, losses: "cp.Expression") -> "cp.Expression":
+        return cp.sum(losses) if (self.weights == 1).all() else self.weights @ losses
+
+
+@dataclass(frozen=True, eq=False)
+class ElementwiseMisfit(Misfit):
+    """The loss is taken at H c + origin. Its domain counts as a constraint, as in CVXPY."""
+
+    graph: Graph
+    origin: Floats | float = 0.0
+
+    def expression(self, values: "cp.Expression") -> "cp.Expression":
+        if self.is_least_squares and isinstance(self.loss, PiecewiseQuadratic):
+            error, curvature = values - self.blocks()[0].b, self.graph.jet(self.y).curvature
+            if (curvature != 1).any():
+                error = cp.multiply(np.sqrt(curvature), error)
+            return cp.sum_squares(error) / 2  # one cone in place of one for each observation
+        if self.graph.domain is not None and not self.weights.all():  # these must not confine c
+            values = values + cp.multiply(self.weights == 0, cp.Variable(len(self.y)))
+        values = values + self.origin if np.any(self.origin) else values
+        return self._summed(self.loss.expression(values, self.y))
+
+    @_quietly
+    def costs(self, values: Floats) -> Floats:
+        return self.graph.jet(values).value
+
+    @_quietly
+    def deviances(self, values: Floats, costs: Floats) -> Floats:
+        if isinstance(self.loss, PiecewiseQuadratic):
+            return costs
+        deviances = self.graph.deviance(values, self.graph.jet(values))
+        return np.where(
+            self.graph.slopes.lower == self.graph.slopes.upper, self._of_lines, deviances
+        )
+
+    def most_gained(self, values: Floats, move: float) -> Floats:
+        return np.abs(self.subgradient(values)) * move * self.rows.sizes
+
+    def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
+        return 0.0 if self.domain is None else self.domain.violation(values, scale, resolution)
+
+    def shifted(self, offset: float) -> Self:
+        return self.about(offset * self.rows.sums)
+
+    def about(self, predictions: Floats) -> Self:
+        """The same term for what is added to these predictions."""
+        origin = self.origin + predictions
+        graph = graph_of_loss(self.loss, self.y, self.weights, origin)
+        return replace(self, graph=graph, origin=origin)
+
+    @_quietly
+    def subgradient(self, values: Floats) -> Floats:
+        return self.graph.jet(values).slope
+
+    def project_dual(self, v: Floats) -> Floats:
+        return np.minimum(np.maximum(v, self.graph.slopes.lower), self.graph.slopes.upper)
+
+    @_quietly
+    def fenchel_gaps(self, values: Floats, v: Floats) -> Floats:
+        return self.graph.fenchel_gap(values, v)
+
+    @_quietly
+    def dual_metric(self, values: Floats, v: Floats) -> tuple[Floats, Floats]:
+        return self.graph.dual_metric(values, v)
+
+    @_quietly
+    def prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
+        return self.graph.prox(point, rho, near)
+
+    def blocks(self) -> list[Block]:
+        return self.graph.blocks
+
+    def arcs(self) -> list[Arc]:
+        return self.graph.arcs
+
+    def recession(self) -> tuple[Any, Any]:
+        return self.graph.slopes.lower >= 0, self.graph.slopes.upper <= 0
+
+    @_quietly
+    def cost_of_moving(self, step: float) -> float:
+        here = self.graph.centre
+        return _mean_change(self.costs(here), self.costs(here - step), self.costs(here + step))
+
+    @cached_property
+    @_quietly
+    def targets(self) -> Floats:
+        first, last = self.graph.minimisers
+        targets = (first + last) / 2
+        if self.graph.arcs:  # these are roots, whose last digits must not pass for a variation
+            rounding = _ROOT_ROUNDING * (np.abs(self.origin) + last - first)
+            targets[np.abs(targets) <= rounding] = 0.0
+        return targets
+
+    @property
+    def centres(self) -> Floats:
+        is_far = np.abs(self.graph.centre) > self.bending_range
+        return np.where(is_far, self.graph.centre, np.nan)
+
+    @cached_property
+    @_quietly
+    def bending_range(self) -> float:
+        bends = np.less(*self.graph.slopes)
+        _, slope, curvature = self.graph.jet(self.graph.centre)
+        widths = np.abs(slope / curvature)[bends & (curvature > 0)]
+        width = np.median(widths) if len(widths) else 0.0
+        return float(max(width, np.ptp(self.graph.centre[bends]) if bends.any() else 0.0)) or 1.0
+
+    @cached_property
+    @_quietly
+    def has_minimum(self) -> bool:
+        """Whether each observation has a best prediction."""
+        return not np.isnan(self.deviances(self.graph.centre, np.zeros(1))).any()
+
+    @cached_property
+    @_quietly
+    def minimum(self) -> float:
+        """The least sum of the costs, if it `has_minimum`."""
+        return float(self.costs(self.graph.centre).sum())
+
+    @cached_property
+    def domain(self) -> Box | None:  # type: ignore[override]
+        return None if self.graph.domain is None else Box(self.rows, *self.graph.domain)
+
+    @cached_property
+    @_quietly
+    def is_nonnegative(self) -> bool:  # type: ignore[override]
+        return isinstance(self.loss, PiecewiseQuadratic) or bool(
+            np.all(self.graph.minimum[self.weights > 0] >= 0)
+        )
+
+    @cached_property
+    def is_differentiable(self) -> bool:
+        return all(np.all((b.inverse_curvature > 0) | (b.lower == b.upper)) for b in self.blocks())
+
+    @cached_property
+    def is_least_squares(self) -> bool:
+        """Whether each observation that counts has one parabola."""
+        if self.arcs() or len(self.blocks()) != 1 or self.graph.domain is not None:
+            return False
+        return bool(np.all(np.isinf(self.graph.slopes).all(axis=0) | (self.weights == 0)))
+
+    @cached_property
+    def _of_lines(self) -> Floats:
+        """The deviance of a row with one slope throughout."""
+        return np.where(self.graph.slopes.lower == 0, 0.0, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class ConicMisfit(Misfit):
+    obstacle: str
+    """What keeps the loss from the native solvers, as in "The loss couples the observations"."""
 
     is_known = False
     is_nonnegative = False
 
     def expression(self, values: "cp.Expression") -> "cp.Expression":
-        losses = self.loss.expression(values, self.y)
-        return cp.sum(losses) if (self.weights == 1).all() else self.weights @ losses
+        return self._summed(self.loss.expression(values, self.y))
 
     def costs(self, values: Floats) -> Floats:
-        return self.weighted(self.loss(values, self.y))
+        return self._weighted(stated_value(self.loss, values, self.y, self.weights))
+
+    def deviances(self, values: Floats, costs: Floats) -> Floats:
+        return np.abs(costs)  # for all that is known of it
 
     def shifted(self, offset: float) -> Self | None:
-        moved = replace(self, y=self.y - offset * self.rows.sums)
-        return moved if self.is_of_error else None
+        return replace(self, y=self.y - offset * self.rows.sums) if self._is_of_error else None
 
-    def weighted(self, values: Any) -> Floats:
-        """weights * values, where a zero weight also silences an infinite value."""
-        return self.weights * (values if self._all_count else np.where(self.weights, values, 0.0))
+    def cost_of_moving(self, step: float) -> float:
+        here = np.nan_to_num(self.targets, nan=1.0)
+        costs = (self._weighted(self._rough(here + side * step, self.y)) for side in (0, -1, 1))
+        return _mean_change(*costs)
 
     @cached_property
-    def is_of_error(self) -> bool:
+    def targets(self) -> Floats:
+        """y, if the loss is least there, so that c is in its units."""
+        y, fits_y = self.y, self._is_of_error
+        if not (fits_y or self.loss.classifies or self.loss.link != "identity"):
+            below, at, above = (self._rough(share * y, y) for share in (0.5, 1.0, 2.0))
+            fits_y = bool(np.all((at <= below) & (at <= above)) and np.any(at < below))
+        return np.where(fits_y & (self.weights > 0), y, np.nan)
+
+    @cached_property
+    def _is_of_error(self) -> bool:
         """Whether the loss depends on p - y alone."""
         loss, y = self.loss, self.y
         if loss.degree is not None or loss.classifies or loss.link != "identity":
             return loss.degree is not None
         errors = np.random.default_rng(0).normal(size=len(y)) * (np.ptp(y) or abs(y[0]) or 1.0)
         moved = y - np.median(y) + 3 * np.abs(errors).max()
-        with np.errstate(all="ignore"):
-            here, there = loss(y + errors, y), loss(moved + ((y + errors) - y), moved)
-            return bool(np.all(np.abs(here - there) < _SAME * (np.abs(here) + np.ptp(here))))
+        here, there = self._rough(y + errors, y), self._rough(moved + ((y + errors) - y), moved)
+        return bool(np.all(np.abs(here - there) < _SAME * (np.abs(here) + np.ptp(here))))
 
-    @cached_property
-    def fits_y(self) -> bool:
-        """Whether the best prediction is y itself, so that c is in the units of y."""
-        loss, y = self.loss, self.y
-        if self.is_of_error or loss.classifies or loss.link != "identity":
-            return self.is_of_error
-        with np.errstate(all="ignore"):
-            below, at, above = (loss(share * y, y) for share in (0.5, 1.0, 2.0))
-        return bool(np.all((at <= below) & (at <= above)) and np.any(at < below))
+    @_quietly
+    def _rough(self, prediction: Floats, y: Floats) -> Floats:
+        """The loss with its own variables at 0, which is enough to tell its scale."""
+        losses = self.loss.expression(cp.Constant(prediction), y)
+        zeros = {id(each): cp.Constant(np.zeros(each.shape)) for each in losses.variables()}
+        return np.ravel(losses.tree_copy(zeros).value if zeros else losses.value).astype(float)
 
-    @cached_property
-    def _all_count(self) -> bool:
-        return bool(self.weights.all())
+    def _weighted(self, losses: Floats) -> Floats:
+        """A zero weight also silences an infinite value."""
+        if (self.weights == 1).all():
+            return np.ravel(losses)
+        return self.weights * np.where(self.weights > 0, losses, 0.0)
 
 
-@dataclass(frozen=True, eq=False)
-class PiecewiseMisfit(Misfit):
-    shape: Shape
-
-    is_known = True
-    is_nonnegative = True
-
-    def expression(self, values: "cp.Expression") -> "cp.Expression":
-        if not self.is_least_squares:
-            return super().expression(values)
-        error, stiffness = values - self.y, self.weights / self.shape.rounding
-        if (stiffness != 1).any():
-            error = cp.multiply(np.sqrt(stiffness), error)
-        return cp.sum_squares(error) / 2  # one cone in place of one for each observation
-
-    def costs(self, values: Floats) -> Floats:
-        return self.costs_of_errors(values - self.y)
-
-    def costs_of_errors(self, errors: Floats) -> Floats:
-        if self.is_least_squares:
-            return (
-                errors
-                * errors
-                / (2 * self._inverse_curvature)
-                * (self._all_count or self.weights > 0)
-            )
-        return self.weights * self.shape.value(errors)
-
-    def subgradient(self, values: Floats) -> Floats:
-        return self.weights * self.shape.slope(values - self.y)
-
-    def project_dual(self, v: Floats) -> Floats:
-        return np.minimum(np.maximum(v, self._slopes[0]), self._slopes[1])
-
-    def fenchel_gap(self, values: Floats, v: Floats) -> float:
-        errors = values - self.y
-        minorant = v * (errors - self._inverse_curvature * v / 2) - self.shape.margin * np.abs(v)
-        return float((self.costs_of_errors(errors) - minorant).sum())
-
-    def dual_slack(self, v: Floats) -> Floats:
-        room = np.minimum(v - self._slopes[0], self._slopes[1] - v)
-        return np.where(np.greater(self.shape.margin, 0), np.minimum(room, np.abs(v)), room)
-
-    def inverse_curvature(self, values: Floats) -> Floats:
-        return self._inverse_curvature
-
-    def prox(self, point: Floats, rho: Floats) -> Floats:
-        return (
-            point
-            - self.project_dual(
-                self.shape.beyond_margin(point - self.y) / (self._inverse_curvature + 1 / rho)
-            )
-            / rho
-        )
-
-    def blocks(self) -> list[Block]:
-        (lower, upper), margin = self._slopes, self.shape.margin
-        if not np.any(margin):
-            return [Block(self.y, lower, upper, self._inverse_curvature)]
-        above = Block(self.y + margin, 0.0, upper, self._inverse_curvature)
-        return [above, Block(self.y - margin, lower, 0.0, self._inverse_curvature)]
-
-    def recession(self) -> tuple[Any, Any]:
-        return self._slopes[0] == 0, self._slopes[1] == 0
-
-    @property
-    def is_differentiable(self) -> bool:
-        return bool(np.all(self.shape.rounding))
-
-    @cached_property
-    def is_least_squares(self) -> bool:
-        lower, upper, _, margin = self.shape
-        return bool(np.all(np.isinf(lower) & np.isinf(upper)) and not np.any(margin))
-
-    @cached_property
-    def is_of_error(self) -> bool:
-        return self.loss.degree is not None or super().is_of_error
-
-    @cached_property
-    def _slopes(self) -> tuple[Floats, Floats]:
-        return self.weighted(self.shape.lower), self.weighted(self.shape.upper)
-
-    @cached_property
-    def _inverse_curvature(self) -> Floats:
-        return self.shape.rounding / np.where(self.weights > 0, self.weights, 1.0)
-
-
-@dataclass(frozen=True, eq=False)
-class SmoothMisfit(Misfit):
-    loss: Smooth
-
-    is_known = True
-
-    def subgradient(self, values: Floats) -> Floats:
-        return self.weighted(self.loss.derivative(values, self.y))
-
-    def curvature(self, values: Floats) -> Floats:
-        return self.weighted(self.loss.curvature(values, self.y))
-
-    def project_dual(self, v: Floats) -> Floats:
-        return np.minimum(np.maximum(v, self._slopes[0]), self._slopes[1])
-
-    def fenchel_gap(self, values: Floats, v: Floats) -> float:
-        slope = np.where(self.weights > 0, v / self._divisors, self.loss.derivative(values, self.y))
-        slope = np.clip(slope, *self._own_slopes)
-        return float(self.weighted(self.loss.fenchel_gap(values, self.y, slope)).sum())
-
-    def estimated_gap(self, values: Floats, v: Floats) -> float:
-        """What Newton's method expects to gain, which spares finding the conjugate."""
-        miss = np.abs(v - self.subgradient(values))
-        return float(
-            np.sum(miss * np.minimum(miss * self.inverse_curvature(values), self._reach)) / 2
-        )
-
-    def dual_slack(self, v: Floats) -> Floats:
-        return np.minimum(v - self._slopes[0], self._slopes[1] - v)
-
-    def inverse_curvature(self, values: Floats) -> Floats:
-        return 1 / np.maximum(self.curvature(values), _FLATTEST)
-
-    def prox(self, point: Floats, rho: Floats) -> Floats:
-        pull = rho / self._divisors
-        with np.errstate(all="ignore"):
-            z, _ = solve_slope(self.loss, self.y, self.start, pull * point, pull, 0.0)
-        return z
-
-    def blocks(self) -> list[Block]:
-        """The parabola that matches the loss at `start`. The solver moves it at every step."""
-        free = self.weighted(np.inf)
-        return [Block(self.start, -free, free, self.inverse_curvature(self.start))]
-
-    def recession(self) -> tuple[Any, Any]:
-        return self._slopes[0] == 0, self._slopes[1] == 0
-
-    @property
-    def is_differentiable(self) -> bool:
-        return True
-
-    @cached_property
-    def start(self) -> Floats:
-        """A prediction for each observation that is near its best, and yet moderate."""
-        y = self.y
-        with np.errstate(all="ignore"):
-            mean = np.average(y, weights=self.weights)
-            guesses = [np.zeros(len(y)), y, np.full(len(y), np.log(mean)), np.full(len(y), mean)]
-            totals = [self.costs(guess).sum() for guess in guesses]
-            guess = guesses[np.argmin(np.where(np.isfinite(totals), totals, np.inf))]
-            pull = self.loss.curvature(guess, y)
-            nearer, left = solve_slope(self.loss, y, guess, pull * guess, pull, 0.0)
-            start = np.where(np.isfinite(left + nearer), nearer, guess)
-            aside = start + _ASIDE * (np.std(y) or 1.0)
-            flat = self.loss.curvature(start, y) < _FLAT * self.loss.curvature(aside, y)
-        return np.where(flat & self.is_of_error, aside, start)
-
-    @cached_property
-    def _reach(self) -> float:
-        return _LONGEST_STEP * (float(np.ptp(self.y)) if self.is_of_error else 1.0) or np.inf
-
-    @cached_property
-    def _divisors(self) -> Floats:
-        return np.where(self.weights > 0, self.weights, 1.0)
-
-    @cached_property
-    def _own_slopes(self) -> tuple[Any, Any]:
-        return self.loss.slopes(self.y)
-
-    @cached_property
-    def _slopes(self) -> tuple[Floats, Floats]:
-        return self.weighted(self._own_slopes[0]), self.weighted(self._own_slopes[1])
+@_quietly
+def _mean_change(here: Floats, *others: Floats) -> float:
+    return float(np.nan_to_num(np.abs(np.array(others) - here), posinf=0.0).sum() / len(others))

@@ -1,8 +1,9 @@
 """All the terms of a problem, without lam, so that a path can share them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from htvopt.terms.sets import Box
 
 _OFF_CENTRE = 10.0  # times the data's spread, beyond which their level starts to cost digits
 _LEVEL_ROW = 0.5  # a row tells the level of c if its sum is this share of its magnitudes
+_BULK = 20.0  # times the data's spread: a datum further from the others may be a blunder
+_FINEST = 1e-6  # of a fit that follows a blunder: with the usual tol, all the digits that it has
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,12 @@ class Model:
         """The place in `terms` of observations with H = I, whose multiplier balances all others."""
         places = (k for k, term in enumerate(self.observations, 1) if term.rows.is_identity)
         return next(places, None) if self.is_known else None
+
+    @cached_property
+    def conditions(self) -> tuple[Term, ...]:
+        """The constraints, and the domains of the losses."""
+        domains = (term.domain for term in self.observations)
+        return *self.constraints, *(each for each in domains if each is not None)
 
     def objective(self, c: Floats, lam: float, fine: Floats | None = None) -> float:
         return float(sum(term.costs(term.rows(c, fine)).sum() for term in self.terms(lam)))
@@ -79,32 +88,39 @@ class Model:
         ranges += [_distance(term, np.zeros(self.n)) for term in self.constraints]
         return max(ranges) or abs(self.offset) or 1.0
 
+    @cached_property
+    def bulk_range(self) -> float:
+        """The same without blunders. It is `unit` unless some data lie far from the others."""
+        return min(self.unit, _BULK * self.spread or self.unit)
+
+    def resolved_range(self, c: Floats) -> float:
+        """The range on whose scale a fit c must be accurate."""
+        if self.bulk_range == self.unit:
+            return self.unit
+        return min(max(self.bulk_range, _FINEST * float(np.abs(c).max())), self.unit)
+
     def typical_cost(self, move: float) -> float:
         """By how much the losses change when c moves this far. It is never 0."""
         with_data = [term for term in self.observations if spread_of(term)] or self.observations
-        return sum(_change(term, move * term.rows.typical_norm) for term in with_data) or 1.0
+        steps = (min(move * t.rows.typical_norm, _range_of(t) or np.inf) for t in with_data)
+        return sum(t.cost_of_moving(step) for t, step in zip(with_data, steps, strict=True)) or 1.0
 
 
 def spread_of(term: Misfit) -> float:
     """The typical variation of the predictions, which a few blunders do not change."""
-    if not term.fits_y:
-        return _range_of(term)
-    y = term.y[term.weights > 0]
-    return _scatter(y) or abs(float(y[0]))
+    return _extent(term, _scatter)
 
 
 def _range_of(term: Misfit) -> float:
-    if term.fits_y:
-        return float(np.ptp(term.y) or abs(term.y[0]))
-    return 2.0  # log-odds, margins and logarithms have no units
+    return _extent(term, np.ptp)
 
 
-def _change(term: Misfit, step: float) -> float:
-    here = term.y if term.fits_y else np.ones(len(term.y))
-    step = min(step, _range_of(term) or step)
-    with np.errstate(all="ignore"):
-        changes = [term.costs(here + side * step) - term.costs(here) for side in (-1, 1)]
-    return float(np.nan_to_num(np.abs(changes), posinf=0.0).sum() / 2)
+def _extent(term: Misfit, measure: Callable[[Floats], Any]) -> float:
+    targets = term.targets[term.weights > 0]
+    known = targets[~np.isnan(targets)]
+    if len(known) and (extent := float(measure(known))):
+        return extent
+    return abs(float(known[0])) if len(known) == len(targets) else term.bending_range
 
 
 def _distance(term: Term, c: Floats) -> float:
@@ -116,8 +132,9 @@ def _distance(term: Term, c: Floats) -> float:
 def _levels(term: Misfit) -> Floats:
     """The constant c that would fit each observation."""
     rows = term.rows
-    telling = (np.abs(rows.sums) > _LEVEL_ROW * rows.sizes) & (term.weights > 0)
-    return term.y[telling] / rows.sums[telling] if term.is_of_error else np.zeros(0)
+    places = term.centres if np.isnan(term.targets).all() else term.targets
+    telling = (np.abs(rows.sums) > _LEVEL_ROW * rows.sizes) & ~np.isnan(places)
+    return places[telling] / rows.sums[telling]
 
 
 def _nearest_limits(term: Term) -> Floats:

@@ -26,19 +26,22 @@ class L1Norm(Term):
     def costs(self, values: Floats) -> Floats:
         return self.weights * np.abs(values)
 
+    def most_gained(self, values: Floats, move: float) -> Floats:
+        return self.weights * move * self.rows.sizes
+
     def subgradient(self, values: Floats) -> Floats:
         return self.weights * np.sign(values)
 
     def project_dual(self, v: Floats) -> Floats:
         return np.minimum(np.maximum(v, -self.weights), self.weights)
 
-    def fenchel_gap(self, values: Floats, v: Floats) -> float:
-        return float((self.costs(values) - v * values).sum())
+    def fenchel_gaps(self, values: Floats, v: Floats) -> Floats:
+        return np.abs(values) * (self.weights - v * np.sign(values))
 
     def dual_slack(self, v: Floats) -> Floats:
         return self.weights - np.abs(v)
 
-    def prox(self, point: Floats, rho: Floats) -> Floats:
+    def prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
         """The soft threshold."""
         return np.sign(point) * np.maximum(np.abs(point) - self.weights / rho, 0.0)
 
@@ -57,6 +60,9 @@ class Grouped(Term):
 
     def lengths(self, values: Floats) -> Floats:
         return np.linalg.norm(values.reshape(-1, self.size), axis=1)
+
+    def products(self, v: Floats, values: Floats) -> Floats:
+        return (v * values).reshape(-1, self.size).sum(axis=1)
 
     def stated_lengths(self, values: "cp.Expression") -> "cp.Expression":
         return cp.norm(cp.reshape(values, (self.size, values.size // self.size), "F"), 2, axis=0)
@@ -84,16 +90,19 @@ class GroupNorm(Grouped):
     def costs(self, values: Floats) -> Floats:
         return self.weights * self.lengths(values)
 
+    def most_gained(self, values: Floats, move: float) -> Floats:
+        return self.costs(move * self.rows.sizes)
+
     def project_dual(self, v: Floats) -> Floats:
         return self.shortened(v, self.weights)
 
-    def fenchel_gap(self, values: Floats, v: Floats) -> float:
-        return float(self.costs(values).sum() - np.sum(v * values))
+    def fenchel_gaps(self, values: Floats, v: Floats) -> Floats:
+        return self.costs(values) - self.products(v, values)
 
     def dual_slack(self, v: Floats) -> Floats:
         return (self.weights - self.lengths(v)).repeat(self.size)
 
-    def prox(self, point: Floats, rho: Floats) -> Floats:
+    def prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
         """The soft threshold of each group's length."""
         return point - self.shortened(point, self.weights / rho[:: self.size])
 

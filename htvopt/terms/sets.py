@@ -70,14 +70,14 @@ class Box(Term):
     def project_dual(self, v: Floats) -> Floats:
         return np.minimum(np.maximum(v, self._signs[0]), self._signs[1])
 
-    def fenchel_gap(self, values: Floats, v: Floats) -> float:
+    def fenchel_gaps(self, values: Floats, v: Floats) -> Floats:
         touched = np.where(v > 0, self.upper, np.where(v < 0, self.lower, values))
-        return float(np.abs(v * (touched - values)).sum())
+        return np.abs(v * (touched - values))
 
     def dual_slack(self, v: Floats) -> Floats:
         return np.where(self.lower == self.upper, np.inf, np.abs(v))
 
-    def prox(self, point: Floats, rho: Floats) -> Floats:
+    def prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
         return np.minimum(np.maximum(point, self.lower), self.upper)
 
     def blocks(self) -> list[Block]:
@@ -125,14 +125,13 @@ class L2Balls(Grouped):
         scales = row_scales(self.rows).reshape(-1, self.size).max(axis=1)
         return float(np.max((self.lengths(values) - self.radius) / scales, initial=0.0)) / scale
 
-    def fenchel_gap(self, values: Floats, v: Floats) -> float:
-        products = (v * values).reshape(-1, self.size).sum(axis=1)
-        return float(np.abs(self.radius * self.lengths(v) - products).sum())
+    def fenchel_gaps(self, values: Floats, v: Floats) -> Floats:
+        return np.abs(self.radius * self.lengths(v) - self.products(v, values))
 
     def dual_slack(self, v: Floats) -> Floats:
         return self.lengths(v).repeat(self.size)
 
-    def prox(self, point: Floats, rho: Floats) -> Floats:
+    def prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
         return self.shortened(point, self.radius)
 
     def shadow_prices(self, v: Floats) -> Floats:
@@ -152,15 +151,15 @@ class L1Ball(Term):
         divisor = max(self.bound, _LEAST_BUDGET * self.rows.typical_norm * scale)
         return max(float(np.abs(values).sum()) - self.bound, 0.0) / divisor
 
-    def fenchel_gap(self, values: Floats, v: Floats) -> float:
+    def fenchel_gaps(self, values: Floats, v: Floats) -> Floats:
         price, spent = np.abs(v).max(initial=0.0), np.abs(values).sum()
-        return float(price * (abs(self.bound - spent) + spent) - np.sum(v * values))
+        return np.array([price * (abs(self.bound - spent) + spent) - np.sum(v * values)])
 
     def dual_slack(self, v: Floats) -> Floats:
         price = np.abs(v).max(initial=0.0)
         return price - np.abs(v) + price / (len(v) * _PRICE_STIFFNESS)
 
-    def prox(self, point: Floats, rho: Floats) -> Floats:
+    def prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
         """A soft threshold at the price that spends the budget (Duchi et al., ICML 2008)."""
         order = np.argsort(-rho * np.abs(point))
         prices = (np.cumsum(np.abs(point[order])) - self.bound) / np.cumsum(1 / rho[order])

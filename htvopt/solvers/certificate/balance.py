@@ -128,11 +128,9 @@ def _corrections(
 
 def _weights(term: Term, values: Floats, v: Floats, unit: float) -> Floats:
     """A move of `unit` in c uses up each multiplier's slack, unless the curvature is less."""
+    inverse_curvature, slack = term.dual_metric(values, v)
     with np.errstate(all="ignore"):
-        return 1 / (
-            term.inverse_curvature(values)
-            + term.rows.norms * unit / np.maximum(term.dual_slack(v), 0.0)
-        )
+        return 1 / (inverse_curvature + term.rows.norms * unit / np.maximum(slack, 0.0))
 
 
 def _capped(D: Floats, norms: Floats) -> Floats:

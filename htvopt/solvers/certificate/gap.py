@@ -10,13 +10,18 @@ that c* lies within the range of c. `prove` removes r, and so the guess.
 Reference: Rockafellar, Convex Analysis (1970), section 31.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from htvopt._arrays import Floats, Mask
 from htvopt.solvers.certificate.balance import Correction, balanced
 from htvopt.solvers.certificate.zero import ZeroBound
+from htvopt.terms.base import Term
+from htvopt.terms.misfits import ElementwiseMisfit, Misfit
 from htvopt.terms.model import Model
 
 # Constraints must hold this much more tightly than tol, as they can lower the objective.
@@ -41,6 +46,8 @@ class Point(NamedTuple):
     """Further digits of c, which steep rows of L can need."""
     active: Mask | None = None
     """The creases, if the solver can tell them better than the vectors do."""
+    costs: tuple[Floats | None, ...] | None = None
+    """Those of a term with variables of its own, at the values that the solver gave them."""
 
 
 class Certificate(NamedTuple):
@@ -49,6 +56,7 @@ class Certificate(NamedTuple):
     point: Point
     lam: float
     values: tuple[Floats, ...]
+    deviances: Sequence[Floats]
     duals: tuple[Floats, ...]
     residual: Floats
     objective: float
@@ -58,6 +66,7 @@ class Certificate(NamedTuple):
     excess: float  # the gap in the units of the objective
     gap: float
     violation: float  # of the constraints, relative to the range of c
+    lower_bound: float  # on the optimum; like the gap, only a guess until it is proven
     proven: bool = False
     rounding: float = 0.0  # the part of the gap that is due to rounding, which no solver can remove
     cause: str = ""
@@ -73,88 +82,138 @@ class Certifier:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.zero = ZeroBound(model)
+        self._least_size = 0.0
         if not model.is_known:
             self._least_size = _UNKNOWN_SHARE * model.typical_cost(model.spread or model.unit)
 
+    @np.errstate(all="ignore")
     def estimate(self, point: Point, lam: float) -> Certificate:
         """Where a term is not known, the gap covers only the others."""
         model, c = self.model, point.c
         terms = model.terms(lam)
         values = tuple(term.rows(c, point.fine) for term in terms)
-        costs = [term.costs(each) for term, each in zip(terms, values, strict=True)]
-        objective = float(sum(each.sum() for each in costs))
-        signed = (each for term, each in zip(terms, costs, strict=True) if not term.is_nonnegative)
-        size = max(abs(objective), _CANCELLED * float(sum(np.abs(each).sum() for each in signed)))
-
-        duals = [
-            term.project_dual(term.subgradient(each) if v is None else v)
-            for term, each, v in zip(terms, values, point.duals, strict=True)
+        costs = [
+            term.costs(each) if given is None else given
+            for term, each, given in zip(terms, values, point.costs or repeat(None), strict=False)
         ]
-        residual = np.zeros(model.n)
-        if model.is_known:
-            for k, term in enumerate(terms):
-                if k != model.identity_term:
-                    residual += term.rows.transposed(duals[k])
-        if model.identity_term is not None:
-            duals[model.identity_term] = terms[model.identity_term].project_dual(-residual)
-            residual += duals[model.identity_term]
+        deviances = [t.deviances(*pair) for t, *pair in zip(terms, values, costs, strict=True)]
+        objective = float(sum(each.sum() for each in costs))
+        size = self._size(c, terms, values, costs, deviances)
 
         extent = float(np.ptp(c))
-        reach = max(extent, model.unit)
-        slackness = sum(
-            t.estimated_gap(*pair) for t, *pair in zip(terms, values, duals, strict=True)
-        )
+        reach = max(extent, model.bulk_range)
+        duals, residual = self._multipliers(point, terms, values, reach)
+        slackness = _slackness(terms, values, duals)
         excess = slackness + reach * float(np.abs(residual).sum())
         violation = 0.0
-        if model.constraints:
+        if model.conditions:
             resolution = 2 * float(np.spacing(abs(model.offset) + np.abs(c).max()))
             pairs = zip(terms, values, strict=True)
-            scale = max(min(extent, _WIDEST * model.unit), model.spread) or model.unit
+            scale = max(min(extent, _WIDEST * model.bulk_range), model.spread) or model.unit
             violation = max(term.violation(each, scale, resolution) for term, each in pairs)
-        if not model.is_known:
-            size = max(size, self._least_size)
-        gap = min(_ratio(excess, size), self.zero.gap(c, lam, costs))
+        gap = min(_ratio(excess, size), self.zero.gap(c, lam, deviances, objective))
         if not np.isfinite(objective + violation):
             gap, violation = np.inf, 0.0
         facts = objective, size, reach, slackness, excess, gap, violation
-        return Certificate(point, lam, values, tuple(duals), residual, *facts)
+        bound = max(objective - excess, self.zero.lower_bound) if model.is_known else -np.inf
+        return Certificate(point, lam, values, deviances, duals, residual, *facts, bound)
 
+    @np.errstate(all="ignore")
     def prove(self, guess: Certificate, tol: float, hint: Correction | None = None) -> Certificate:
         """The same point, with a gap that is a bound. `hint` is a solver's own factorisation."""
         model, c = self.model, guess.point.c
         if not model.is_known or not np.isfinite(guess.objective):
-            return guess._replace(proven=True)
-        terms = model.terms(guess.lam)
-        costs = [term.costs(each) for term, each in zip(terms, guess.values, strict=True)]
-        trivial = guess._replace(gap=self.zero.gap(c, guess.lam, costs), proven=True)
-        if trivial.gap <= tol and not self.zero.is_refuted(guess.objective):
+            return guess._replace(proven=True, lower_bound=self.zero.lower_bound)
+        terms, floor = model.terms(guess.lam), self.zero.lower_bound
+        zero_gap = partial(self.zero.gap, c, guess.lam, guess.deviances, guess.objective)
+        trivial = guess._replace(gap=zero_gap(), lower_bound=floor, proven=True)
+        deviance = sum(each.sum() for each in guess.deviances)
+        if trivial.gap <= tol and not self.zero.is_refuted(deviance):
             return trivial
         enough = _SLIGHT * max(guess.slackness, tol * guess.size) / guess.reach
         share = min(max(_ratio(guess.slackness, guess.size), tol), 1.0)
         found = balanced(
-            terms, guess.values, guess.duals, guess.residual, model.unit, enough, share, hint
+            terms,
+            guess.values,
+            guess.duals,
+            guess.residual,
+            model.resolved_range(c),
+            enough,
+            share,
+            hint,
         )
         if found is None:
             doubtful = guess.slackness <= tol * guess.size and trivial.gap > tol
             return trivial._replace(cause=_DOUBT if doubtful else "")
         duals, residual = found
-        with np.errstate(all="ignore"):
-            slackness = sum(
-                t.fenchel_gap(*pair) for t, *pair in zip(terms, guess.values, duals, strict=True)
-            )
-        excess = slackness + guess.reach * float(np.abs(residual).sum())
+        excess = _slackness(terms, guess.values, duals) + guess.reach * np.abs(residual).sum()
         rounding, cause = self._rounding_error(guess, duals)
         gap, cause = _ratio(excess, guess.size) + rounding, cause if rounding > tol / 2 else ""
+        proved = float(excess + rounding * guess.size)
+        trivial = trivial._replace(lower_bound=float(np.fmax(guess.objective - proved, floor)))
         # An optimum above zero calls for the relative gap, as far as rounding can resolve that.
         is_resolved = rounding <= tol / 2 or gap > _NEAR_ROUNDING * rounding
-        if not (
-            gap < trivial.gap or (is_resolved and self.zero.is_refuted(guess.objective - excess))
-        ):
+        if not (gap < trivial.gap or (is_resolved and self.zero.is_refuted(deviance - excess))):
             return trivial
-        exact_gap = self.zero.gap(c, guess.lam, costs, excess + rounding * guess.size)
         return trivial._replace(
-            duals=duals, excess=excess, gap=gap, rounding=rounding, cause=cause, exact_gap=exact_gap
+            duals=duals,
+            excess=float(excess),
+            gap=float(gap),
+            rounding=rounding,
+            cause=cause,
+            exact_gap=zero_gap(proved),
         )
+
+    def size(self, c: Floats, lam: float) -> float:
+        """What the gap of c is relative to."""
+        terms = self.model.terms(lam)
+        values = [term.rows(c) for term in terms]
+        costs = [term.costs(each) for term, each in zip(terms, values, strict=True)]
+        deviances = [t.deviances(*pair) for t, *pair in zip(terms, values, costs, strict=True)]
+        return self._size(c, terms, values, costs, deviances)
+
+    def _size(
+        self,
+        c: Floats,
+        terms: Sequence[Term],
+        values: Sequence[Floats],
+        costs: Sequence[Floats],
+        deviances: Sequence[Floats],
+    ) -> float:
+        """What the gap is relative to: the objective, less what no reasonable c can remove.
+
+        That is each cost's own minimum, and what lies beyond its reach after a blunder.
+        """
+        model, removable, signed = self.model, 0.0, 0.0
+        has_blunders, move = model.bulk_range < model.unit, model.resolved_range(c)
+        for term, each, cost, deviance in zip(terms, values, costs, deviances, strict=True):
+            if has_blunders or np.isnan(deviance.sum()):
+                own = move + np.abs(c).max() if isinstance(term, Misfit) else move
+                deviance = np.fmin(deviance, term.most_gained(each, own))
+            removable += float(deviance.sum())
+            signed += 0.0 if term.is_nonnegative else float(np.abs(cost).sum() + deviance.sum())
+        objective = abs(float(sum(each.sum() for each in costs)))
+        return max(min(removable, max(objective, _CANCELLED * signed)), self._least_size)
+
+    def _multipliers(
+        self, point: Point, terms: Sequence[Term], values: Sequence[Floats], reach: float
+    ) -> tuple[tuple[Floats, ...], Floats]:
+        """The point's multipliers, each where its conjugate is finite, and their residual."""
+        model, residual = self.model, np.zeros(self.model.n)
+        duals: list[Any] = list(point.duals)
+        for k in sorted(range(len(terms)), key=lambda k: k == model.identity_term):
+            term, each = terms[k], values[k]
+            v = -residual if k == model.identity_term else duals[k]
+            v = term.project_dual(term.subgradient(each) if v is None else v)
+            if isinstance(term, ElementwiseMisfit) and model.bulk_range < model.unit:
+                # A blunder would magnify the last digit of its multiplier, so it gets its slope.
+                slope = term.subgradient(each)
+                charge = reach * term.rows.sizes * np.abs(v - slope)
+                v = np.where(term.fenchel_gaps(each, v) > charge, slope, v)
+            duals[k] = v
+            if model.is_known:
+                residual += term.rows.transposed(v)
+        return tuple(duals), residual
 
     def _rounding_error(self, guess: Certificate, duals: tuple[Floats, ...]) -> tuple[float, str]:
         """By how much the last digits of the matrices and of c leave the optimum open."""
@@ -177,6 +236,11 @@ class Certifier:
             "double precision cannot resolve the objective more finely, as it is a small "
             "difference of large products; subtract any steep trend from y"
         )
+
+
+def _slackness(terms: Sequence[Term], values: Sequence[Floats], duals: Sequence[Floats]) -> float:
+    parts = zip(terms, values, duals, strict=True)
+    return float(sum(term.fenchel_gaps(each, v).sum() for term, each, v in parts))
 
 
 def _ratio(amount: float, size: float) -> float:

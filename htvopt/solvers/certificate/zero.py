@@ -1,6 +1,6 @@
-"""The lower bound 0, which holds without multipliers when no term can be negative.
+"""The lower bound that needs no multipliers: each cost is at least its own minimum, usually 0.
 
-A gap relative to an optimum of 0 is always 1. Exact fits are therefore judged against the cost of
+A fit that attains it leaves no deviance for a gap to be relative to. Exact fits are therefore judged against the cost of
 missing each observation by a small share of the data's spread. Each term is judged on its own
 scale, or one huge weight would excuse all the others.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 from htvopt._arrays import EPSILON, Floats
 from htvopt.terms.base import Term
-from htvopt.terms.misfits import PiecewiseMisfit
+from htvopt.terms.misfits import ElementwiseMisfit
 from htvopt.terms.model import Model, spread_of
 
 _NEAR_MISS = 1e-6  # of the spread
@@ -26,40 +26,53 @@ class ZeroBound:
         # For each term with data: the cost of a near miss, and what rounding costs in each row.
         self._floors: dict[int, tuple[float, Floats]] = {}
         self._least = self._of_rounding = np.inf
-        if not all(term.is_nonnegative for term in model.terms(1.0)):
+        self.lower_bound = -np.inf
+        losses = [t for t in model.observations if isinstance(t, ElementwiseMisfit)]
+        if not (model.is_known and all(term.has_minimum for term in losses)):
             return
-        for k, term in enumerate(model.observations, start=1):
-            assert isinstance(term, PiecewiseMisfit)
+        self.lower_bound = sum(term.minimum for term in losses)
+        for k, term in enumerate(losses, start=1):
             spread = spread_of(term) if model.spread else model.unit * term.rows.gain
-            last_digit = np.spacing(np.abs(term.y) + abs(model.offset) * np.abs(term.rows.sums))
+            levels = np.abs(np.nan_to_num(term.targets)) + abs(model.offset) * abs(term.rows.sums)
+            last_digit = np.spacing(levels)
             floor = _typical(_cost_of_missing(term, _NEAR_MISS * spread))
             if spread and floor:
                 self._floors[k] = floor, _cost_of_missing(term, last_digit)
                 self._least = min(self._least, floor)
                 self._of_rounding = min(self._of_rounding, _typical(self._floors[k][1]))
 
-    def gap(self, c: Floats, lam: float, costs: Sequence[Floats], excess: float = np.inf) -> float:
-        """At most 1 if the bound holds, and infinite otherwise.
+    def gap(
+        self,
+        c: Floats,
+        lam: float,
+        deviances: Sequence[Floats],
+        objective: float,
+        excess: float = np.inf,
+    ) -> float:
+        """Tiny for an exact fit; otherwise that of the bound, which is 1 if the bound is 0.
 
         A proved `excess` over the optimum may stand in for a misfit that is itself a near miss.
         """
         if not self._floors:
-            return np.inf
+            is_least = self.lower_bound > -np.inf and not any(each.any() for each in deviances)
+            return 0.0 if is_least else np.inf
         gap = 0.0
         for k, (floor, of_rounding) in self._floors.items():
-            gap = max(gap, np.maximum(costs[k] - of_rounding, 0.0).sum() / floor)
+            gap = max(gap, np.maximum(deviances[k] - of_rounding, 0.0).sum() / floor)
         if gap < 1:  # a penalty enters the excess twice at most, and is judged below
-            penalty = sum(each.sum() for k, each in enumerate(costs) if k not in self._floors)
+            penalty = sum(each.sum() for k, each in enumerate(deviances) if k not in self._floors)
             gap = min(gap, max(excess - 2 * penalty, 0.0) / self._least)
         for k, term in enumerate(self._model.terms(lam)):
             if gap <= _EXACT and k not in self._floors:
-                cost = max(costs[k].sum() - self._of_rounding, 0.0)
+                cost = max(deviances[k].sum() - self._of_rounding, 0.0)
                 gap = max(gap, cost / self._allowance(term, c) if cost else 0.0)
-        return float(gap) if gap <= _EXACT else 1.0
+        if gap <= _EXACT:
+            return float(gap)
+        return max((objective - self.lower_bound) / abs(objective), 1.0) if objective else np.inf
 
-    def is_refuted(self, lower_bound: float) -> bool:
-        """Whether the optimum is proved to be more than rounding, so that no fit is exact."""
-        return lower_bound > _BEYOND_ROUNDING * self._of_rounding
+    def is_refuted(self, deviance: float) -> bool:
+        """Whether this least deviance of the optimum is more than rounding, so no fit is exact."""
+        return deviance > _BEYOND_ROUNDING * self._of_rounding
 
     def _allowance(self, term: Term, c: Floats) -> float:
         """A penalty is negligible if its rows nearly cancel, or are tiny and cost as little."""
@@ -68,9 +81,10 @@ class ZeroBound:
         return cancelling + min(self._least, _typical(term.costs(bend * term.rows.norms)))
 
 
-def _cost_of_missing(term: PiecewiseMisfit, distance: Floats | float) -> Floats:
-    errors = np.full(len(term.y), term.shape.margin + distance)
-    return (term.costs_of_errors(errors) + term.costs_of_errors(-errors)) / 2
+def _cost_of_missing(term: ElementwiseMisfit, distance: Floats | float) -> Floats:
+    first, last = np.nan_to_num(term.graph.minimisers)
+    sides = first - distance, last + distance
+    return np.mean([term.deviances(each, term.costs(each)) for each in sides], axis=0)
 
 
 def _typical(costs: Floats) -> float:

@@ -9,7 +9,7 @@ from htvopt._arrays import Floats
 from htvopt.solvers.certificate.gap import Point
 from htvopt.solvers.conic.scaling import if_extreme, rescaled, rescaled_condition
 from htvopt.terms.base import Term
-from htvopt.terms.misfits import PiecewiseMisfit
+from htvopt.terms.misfits import ElementwiseMisfit
 from htvopt.terms.model import Model
 from htvopt.terms.sets import Box, L2Balls
 
@@ -52,8 +52,8 @@ class Epigraph:
         for k, term in enumerate(model.terms(0.0)[1:], start=1):
             # A multiplier comes from a constraint, unless the slope of a parabola will do for it.
             # Beside a term with H = I it will not, since that would have to bear its error.
-            implied = isinstance(term, PiecewiseMisfit) and term.is_differentiable
-            implied &= model.identity_term is None
+            implied = isinstance(term, ElementwiseMisfit) and term.is_differentiable
+            implied &= model.identity_term is None and not term.arcs()
             direct = (
                 k == model.identity_term
                 or implied

@@ -30,6 +30,8 @@ def rescaled(expression: "cp.Expression", ours: "cp.Variable") -> "cp.Expression
     if not isinstance(expression, cp.Expression) or expression.is_affine():
         return expression
     arguments = [rescaled(each, ours) for each in expression.args]
+    if not expression.copy(arguments).is_dcp():  # it relies on a sign that a shift has hidden
+        arguments = expression.args
     kind = _atoms().get(type(expression))
     variation = _variation(expression.args, ours)[1].max() if kind else 1.0
     scale = if_extreme(variation)

@@ -28,9 +28,10 @@ _INSIDE = 1e-6  # the share by which a multiplier is pulled into its cone, to gi
 
 def check_feasible(model: Model) -> None:
     if _is_contradictory(model):
+        names = [f"the domain of {t.loss!r}" for t in model.observations if t.domain is not None]
+        names = ", ".join(filter(None, [model.constraint_names, *names]))
         raise InfeasibleError(
-            f"the constraints are infeasible: no c satisfies {model.constraint_names}. "
-            "Relax or drop one."
+            f"the constraints are infeasible: no c satisfies {names}. Relax or drop one."
         )
 
 
@@ -74,7 +75,7 @@ def _is_contradictory(model: Model) -> bool:
     x = cp.Variable(model.n)
     stated = [
         rescaled_condition(condition, x)[0]
-        for term in model.constraints
+        for term in model.conditions
         for condition in term.conditions(model.unit * values_of(term, x))
     ]
     search = cp.Problem(cp.Minimize(0), stated)

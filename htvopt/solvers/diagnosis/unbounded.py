@@ -20,7 +20,8 @@ from htvopt.solvers.conic.calling import call
 from htvopt.solvers.conic.form import Epigraph
 from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
-from htvopt.terms.misfits import SmoothMisfit
+from htvopt.terms.base import Term
+from htvopt.terms.misfits import ElementwiseMisfit, Misfit
 from htvopt.terms.model import Model
 from htvopt.terms.rows import Rows, dense_rows
 
@@ -53,8 +54,9 @@ class Boundedness:
     def check(self, lam: float, optimum: Certificate | None) -> None:
         """Raise if there is no minimiser. A converged point often spares the search."""
         model = self._model
-        smooth = [term for term in model.observations if isinstance(term, SmoothMisfit)]
-        if optimum is None and not model.is_known and _falls_for_ever(model, lam):
+        smooth = [term for term in model.observations if term.arcs()]
+        may_fall = not model.is_known or any(map(_has_falling_line, model.observations))
+        if optimum is None and may_fall and _falls_for_ever(model, lam):
             raise UnboundedError(
                 Message(
                     "the problem is unbounded: the objective falls without limit. "
@@ -82,7 +84,22 @@ class Boundedness:
         self._bounded.add(lam > 0)
 
 
-def _cause(term: SmoothMisfit) -> str:
+def _has_falling_line(term: Misfit) -> bool:
+    """Whether some loss falls for ever at a steady rate, against which others may rise."""
+    assert isinstance(term, ElementwiseMisfit)
+    lowest, highest = term.graph.slopes
+    return bool(np.any((lowest > 0) | (highest < 0)))
+
+
+def _asymptotes(term: Term) -> Floats:
+    """1 or -1 for a row whose loss falls for ever that way, and 0 for the others."""
+    if not isinstance(term, ElementwiseMisfit):
+        return np.zeros(len(term.rows))
+    fall, rise = term.recession()
+    return (1.0 * rise - fall) * np.isnan(term.targets)
+
+
+def _cause(term: Misfit) -> str:
     if term.loss.classifies:
         return "the classes are separable"
     return "too many counts are zero" if term.loss.link == "log" else "the loss falls for ever"
@@ -95,7 +112,7 @@ def _recession_cone(model: Model, lam: float) -> _RecessionCone:
         free = (True, True) if custom_set else term.recession()
         fall, rise = (np.full(len(term.rows), side) for side in free)
         matrices.append(scale_rows(term.rows.A, 1 / term.rows.norms))
-        sides.append([fall, rise, (1.0 * rise - fall) * isinstance(term, SmoothMisfit)])
+        sides.append([fall, rise, _asymptotes(term)])
     fall, rise, escape = np.hstack(sides)
     A = sparse.vstack(matrices, format="csr")
     sizes = abs(scale_rows(A, 1 - fall * rise)).max(axis=0).toarray().ravel()
@@ -176,5 +193,5 @@ def _falls_for_ever(model: Model, lam: float) -> bool:
     with np.errstate(all="ignore"):
         points = [start + distance * step for distance in (0.0, 1.0, *_FAR)]
         objectives = [model.objective(c, lam) for c in points]
-        broken = max((t.violation(t.rows(points[-1])) for t in model.constraints), default=0.0)
+        broken = max((t.violation(t.rows(points[-1])) for t in model.conditions), default=0.0)
     return bool(np.all(np.diff(objectives) < 0)) and broken <= _HELD * np.abs(points[-1]).max()

@@ -10,7 +10,7 @@ from htvopt.solvers.fista.kernel import State, advance
 from htvopt.solvers.fista.method import step_sizes
 from htvopt.solvers.linear.kernels import SplitRows
 from htvopt.solvers.monitor import Monitor
-from htvopt.terms.misfits import PiecewiseMisfit
+from htvopt.terms.misfits import ElementwiseMisfit
 from htvopt.terms.model import Model
 
 # In products of an entry of L: the default budget, and the most work between checks for Ctrl-C.
@@ -31,9 +31,9 @@ class Fista(Engine):
 
     def __init__(self, model: Model, restarts: bool = True, row_steps: bool = True) -> None:
         super().__init__(model)
-        L, term = model.L.A, model.observations[0]
+        L, (parabola,) = model.L.A, model.observations[0].blocks() or ()
         self._L = SplitRows.of(L)
-        self._y, self._inverse_W = term.y, np.full(model.n, term.inverse_curvature(term.y))
+        self._y, self._inverse_W = parabola.b, parabola.inverse_curvature
         self._is_greedy, self._is_plain = restarts, not (restarts or row_steps)
         self._steps = step_sizes(L, 1 / self._inverse_W, row_steps, restarts)
         misses = max(model.n / _CACHED, 1.0) ** _MISS_GROWTH
@@ -48,7 +48,7 @@ class Fista(Engine):
         term, *others = model.observations
         if others or not term.rows.is_identity:
             return "it needs H to be the identity"
-        if not (isinstance(term, PiecewiseMisfit) and term.is_least_squares):
+        if not (isinstance(term, ElementwiseMisfit) and term.is_least_squares):
             return "it needs the squared loss"
         if model.constraints:
             return "it takes no constraints"

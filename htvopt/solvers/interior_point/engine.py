@@ -45,7 +45,7 @@ class InteriorPoint(Engine):
         self._can_retry = self._system.cost < max(_AUGMENTED_COST, _AUGMENTED_PER_VERTEX * model.n)
         self._independent = len(model.L) <= model.n
         self._paths, self._indicator = CentralPaths(), Indicator(model)
-        self._scales = Scales.of(model, stack)
+        self._scales = Scales(model, stack)
         passes = _PER_ENTRY * stack.A.nnz + _PER_ROW * len(stack.b) + _PER_ITERATION
         self.iteration_cost = self._system.cost + passes
         if self.iteration_cost > _THREADED:
@@ -71,7 +71,9 @@ class InteriorPoint(Engine):
         self._iteration = 0
         self._attempt(self._system, _STIFFEST, monitor)
         if self._can_retry and not (monitor.is_settled or monitor.at_limit):
-            pivoted = AugmentedSystem(stack.A, stack.norms, self._scales.stiffness)
+            pivoted = AugmentedSystem(
+                stack.A, stack.norms, self._scales.stiffness_at(self._model.bulk_range)
+            )
             stiffest = _STIFFEST_INDEPENDENT if self._independent else _STIFFEST_DEPENDENT
             self._attempt(pivoted, stiffest, monitor)
 
@@ -79,7 +81,9 @@ class InteriorPoint(Engine):
         self, newton: NormalEquations | AugmentedSystem, stiffest: float, monitor: Monitor
     ) -> None:
         is_first = newton is self._system
-        self._step = Stepper(self._stack, self._scales, newton, stiffest, self._corrections)
+        self._step = Stepper(
+            self._model, self._stack, self._scales, newton, stiffest, self._corrections
+        )
         start = self._paths.blend(monitor.lam) if is_first else None
         self._hint = None if start else self._step.balance  # which needs a factorisation
         try:

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from htvopt._arrays import Floats
 from htvopt.solvers.linear.products import Products
-from htvopt.terms.misfits import SmoothMisfit
+from htvopt.terms.base import Block
+from htvopt.terms.elementwise.arcs import Arc
 from htvopt.terms.model import Model
 
 
@@ -18,15 +19,20 @@ class Stack:
     def __init__(self, model: Model) -> None:
         self._terms = terms = model.terms(0.0)
         self._parts: list[tuple[int, Any, slice]] = []  # a term, its rows, and their place here
+        self.arcs: list[tuple[Arc, slice]] = []  # their b and curvature are set at every step
         matrices, fields, ends = [], [], [0]
         for k, term in enumerate(terms):
             end = ends[-1]
-            for *numbers, rows in term.blocks() or []:
+            for segment in (*(term.blocks() or ()), *term.arcs()):
+                rows = segment.rows
                 matrices.append(term.rows.A if isinstance(rows, slice) else term.rows.A[rows])
                 count = matrices[-1].shape[0]
-                fields.append(np.array([np.full(count, each) for each in numbers], dtype=float))
-                self._parts.append((k, rows, slice(end, end + count)))
-                end += count
+                place, end = slice(end, end + count), end + count
+                self._parts.append((k, rows, place))
+                if isinstance(segment, Arc):
+                    self.arcs.append((segment, place))
+                    segment = Block(0.0, *(side - segment.offset for side in segment.slopes))
+                fields.append(np.array([np.full(count, each) for each in segment[:4]], dtype=float))
             ends.append(end)
         self.A = sparse.vstack(matrices, format="csr")
         self.A.sort_indices()
@@ -35,15 +41,6 @@ class Stack:
         self.norms = self.gather([term.rows.norms for term in terms])
         self.creases = slice(0, ends[1])
         self.losses = slice(ends[1], ends[1 + len(model.observations)])
-        self.constraints = slice(ends[len(terms) - len(model.constraints)], ends[-1])
-        self.smooth = [
-            (term, place)
-            for k, _, place in self._parts
-            if isinstance(term := terms[k], SmoothMisfit)
-        ]
-        for term, place in self.smooth:  # a limit to the slope gets a barrier too
-            self.lower[place] = term.project_dual(self.lower[place])
-            self.upper[place] = term.project_dual(self.upper[place])
 
     def set_lam(self, lam: float) -> None:
         self.lower[self.creases], self.upper[self.creases] = -lam, lam
@@ -53,7 +50,7 @@ class Stack:
         return np.concatenate([of_terms[k][rows] for k, rows, _ in self._parts])
 
     def scatter(self, u: Floats) -> tuple[Floats, ...]:
-        """The multipliers of the terms. A row with two limits has the sum of their two."""
+        """The multipliers of the terms. A row with several segments has the sum of theirs."""
         duals = [np.zeros(len(term.rows)) for term in self._terms]
         for k, rows, place in self._parts:
             duals[k][rows] += u[place]

@@ -12,11 +12,12 @@ import numpy as np
 
 from htvopt._arrays import EPSILON, Floats
 from htvopt.solvers.interior_point.barrier import Aim, Iterate, Linearisation, Step
-from htvopt.solvers.interior_point.smooth import Parabolas
+from htvopt.solvers.interior_point.secants import fit_secants
 from htvopt.solvers.interior_point.stack import Stack
 from htvopt.solvers.interior_point.start import Scales
 from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
+from htvopt.terms.model import Model
 
 _TO_BOUNDARY = 0.998  # of the longest step
 _LEAST_CENTRING = 1e-6  # Mehrotra's sigma, at least
@@ -37,44 +38,43 @@ class Stepper:
 
     def __init__(
         self,
+        model: Model,
         stack: Stack,
         scales: Scales,
         newton: NormalEquations | AugmentedSystem,
         stiffest: float,
         corrections: int,
     ) -> None:
-        self._stack, self._unit, self._newton = stack, scales.unit, newton
+        self._model, self._stack, self._scales, self._newton = model, stack, scales, newton
         self._stiffest, self._corrections = stiffest, corrections
-        self._damping = stack.norms**2 / (scales.stiffness * stiffest)
+        self._squares = stack.norms**2
         self._live = (stack.lower < stack.upper).astype(float)
         self._present = np.isfinite([stack.lower, stack.upper]) * self._live
-        self._parabolas = Parabolas(stack, scales.unit)
         self._sides = max(self._present.sum(), 1.0)
 
     def __call__(self, x: Iterate, values: Floats, total: float) -> Iterate:
         """The iterate after x, at which A c has these `values` and the products this `total`."""
         stack = self._stack
-        parabolas = self._parabolas
-        parabolas.fit(x, values, total / self._sides)
+        fit_secants(stack, x, values)
+        self._unit = self._model.resolved_range(x.c)
+        stiffness = self._scales.stiffness_at(self._unit)
         errors = values - stack.b
         while True:
+            damping = self._squares / (stiffness * self._stiffest)
             here = Linearisation(
-                x, errors, stack.inverse_curvature, self._damping, self._live, self._present
+                x, errors, stack.inverse_curvature, damping, self._live, self._present
             )
             self._newton.factor(here.D)
             step = self._solve(x, here, here.predictor)
             if self._stiffest <= _MOST_DAMPED or self._is_accurate(x, step, total):
                 break
-            self._stiffest, self._damping = (
-                self._stiffest / _MORE_DAMPING,
-                self._damping * _MORE_DAMPING,
-            )
+            self._stiffest /= _MORE_DAMPING
         if total > 0:
             sigma = min(here.reachable(step, total) / total, 1.0) ** 3
-            sigma = max(sigma, _LEAST_CENTRING, parabolas.least_centring(x, total))
+            sigma = max(sigma, _LEAST_CENTRING)
             step = self._centred(x, here, step, sigma * total / self._sides)
         primal, dual = min(_TO_BOUNDARY * step.primal, 1.0), min(_TO_BOUNDARY * step.dual, 1.0)
-        return here.advance(step, *parabolas.trusted(step.c, primal, dual, total))
+        return here.advance(step, primal, dual)
 
     def balance(self, r: Floats) -> Floats:
         """A change in the terms' multipliers that cancels r, from the last factorisation."""

@@ -1,0 +1,58 @@
+"""Arcs in an interior-point step: each is replaced by a straight line through two of its points.
+
+One lies at the prediction, and the other where the slope is the multiplier u. A tangent at the
+first would send the step wild where a loss straightens out, and one at the second where it is flat.
+The secant is exact both if the other rows hold the prediction still, and if they hold u still. It is
+the primal-dual scaling of a non-symmetric cone, in one dimension.
+
+References:
+    Dahl and Andersen (2022), A primal-dual interior-point algorithm for nonsymmetric
+    exponential-cone optimization.
+"""
+
+
+import numpy as np
+
+from htvopt._arrays import Floats
+from htvopt.solvers.interior_point.barrier import Iterate
+from htvopt.solvers.interior_point.stack import Stack
+from htvopt.terms.elementwise.arcs import Arc
+
+_SHORTEST = 1e-9  # of the positions: a shorter chord has too few digits, and a tangent does as well
+_FLATTEST = 1e-200  # stands in for a curvature of 0
+_WIDEST = 1e3  # times the reach, within which a first line spans all the slopes of its arc
+
+
+def fit_secants(stack: Stack, x: Iterate, values: Floats) -> None:
+    """Write into the stack the lines for x, at which A c has these values."""
+    for arc, place in stack.arcs:
+        # A multiplier z makes up for the distance by which a prediction is beyond the arc's end.
+        p = values[place] + x.z[0, place] - x.z[1, place]
+        p, at_p, q, at_q, _ = arc.chord(p, x.u[place] + arc.offset)
+        secant = (at_p.slope - at_q.slope) / (p - q)
+        is_clear = (np.abs(p - q) > _SHORTEST * np.abs(q)) & (secant > 0) & (secant < np.inf)
+        curvature = np.where(is_clear, secant, at_q.curvature)
+        _set_line(stack, arc, place, q, at_q.slope, curvature)
+
+
+def first_secants(stack: Stack, reach: Floats) -> None:
+    """Lines through each arc's centre, with the flatter of its chords of about that reach."""
+    for arc, place in stack.arcs:
+        centre, (left, right) = arc.centre, arc.span
+        slope = arc.jet(centre).slope
+        ends = (
+            np.maximum(centre - reach[place], (centre + left) / 2),
+            np.minimum(centre + reach[place], (centre + right) / 2),
+        )
+        chords = [(arc.jet(end).slope - slope) / (end - centre) for end in ends]
+        curvature = np.fmin(*np.where(np.greater(chords, 0), chords, np.nan))
+        width = np.nan_to_num(arc.slopes.upper - arc.slopes.lower, posinf=0.0)
+        curvature = np.fmax(curvature, width / (_WIDEST * reach[place]))
+        _set_line(stack, arc, place, centre, slope, curvature)
+
+
+def _set_line(
+    stack: Stack, arc: Arc, place: slice, position: Floats, slope: Floats, curvature: Floats
+) -> None:
+    inverse = stack.inverse_curvature[place] = 1 / np.fmax(curvature, _FLATTEST)
+    stack.b[place] = position - inverse * (slope - arc.offset)

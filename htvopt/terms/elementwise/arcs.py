@@ -1,0 +1,230 @@
+"""Stretches on which a function's slope rises along a curve, and where on them it has a value."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from htvopt._arrays import EPSILON, Floats, Mask
+from htvopt._roots import FAR, find_roots
+from htvopt.terms.elementwise.functions import Function, Jet, evaluate, times
+
+_OVERSHOOT = 0.01  # of the way to a slope; a gap comes out too large by a few times this share
+_RESOLVED = 1e3 * EPSILON  # of an end: any closer, a distance from it has too few digits
+_ROUNDING = 8 * EPSILON  # of a slope or a value
+_TINY = 1e-290
+
+
+class Interval(NamedTuple):
+    """Intervals whose ends on each side are all finite or all infinite, and a map onto the line.
+
+    The map is log(x - lower) - log(upper - x), without the term of an infinite end.
+    """
+
+    lower: Floats
+    upper: Floats
+
+    @property
+    def ends(self) -> tuple[bool, bool]:
+        return bool(np.isfinite(self.lower[:1]).all()), bool(np.isfinite(self.upper[:1]).all())
+
+    def take(self, index: Any) -> "Interval":
+        return Interval(self.lower[index], self.upper[index])
+
+    def logit(self, x: Floats) -> tuple[Floats, Any]:
+        """The map, and its derivative."""
+        has_lower, has_upper = self.ends
+        if not (has_lower or has_upper):
+            return x, 1.0
+        below = np.maximum(x - self.lower, 0.0) if has_lower else 1.0
+        above = np.maximum(self.upper - x, 0.0) if has_upper else 1.0
+        return np.log(below / above), has_lower / below + has_upper / above
+
+    def point(self, t: Floats) -> Floats:
+        """The inverse of the map."""
+        match self.ends:
+            case True, True:
+                part = (self.upper - self.lower) * expit(-np.abs(t))
+                return np.where(t > 0, self.upper - part, self.lower + part)
+            case True, False:
+                return self.lower + np.exp(t)
+            case False, True:
+                return self.upper - np.exp(-t)
+        return t
+
+    def inside(self) -> "Interval":
+        """The part that is not within rounding of an end."""
+        most = (self.upper - self.lower) / 4
+        margins = [np.minimum(_RESOLVED * np.abs(end) + _TINY, most) for end in self]
+        has_lower, has_upper = self.ends
+        lower = self.lower + margins[0] if has_lower else self.lower
+        return Interval(lower, self.upper - margins[1] if has_upper else self.upper)
+
+
+class Chord(NamedTuple):
+    """Two points of a graph: one at a given position, and one just past a given slope."""
+
+    x: Floats
+    at_x: Jet
+    q: Floats
+    at_q: Jet
+    past: Floats
+    """A position that is surely past that slope, in case rounding has stopped q short of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Arc:
+    """As the position goes through `span`, the function's slope goes through `slopes`.
+
+    Beyond the span, the arc's share of the function goes straight on. That share is the function
+    less `offset` times the position, so its multiplier is u = slope - offset.
+    """
+
+    function: Function
+    rows: Any
+    span: Interval
+    slopes: Interval
+    near: Floats
+    """A position in each span at which the function does not overflow."""
+
+    @cached_property
+    def offset(self) -> Floats:
+        return np.clip(0.0, *self.slopes)
+
+    @cached_property
+    def has_minimiser(self) -> Mask:
+        return (self.offset == 0) & self._reaches_offset
+
+    @cached_property
+    def centre(self) -> Floats:
+        """Where u is 0; or where it is moderate, if it only tends to 0."""
+        (left, right), (lowest, highest) = self.span, self.slopes
+        limits = self._limit_size[self._limit_size > 0]
+        typical = np.median(limits) if len(limits) else 1.0
+        inward = np.where(self.offset == lowest, 1.0, -1.0)
+        u = inward * np.where(np.isfinite(highest - lowest), (highest - lowest) / 2, typical)
+        wanted = self.offset + np.where(self._reaches_offset, 0.0, u)
+        centre = np.where(wanted == lowest, left, right)
+        on = np.flatnonzero((lowest < wanted) & (wanted < highest))
+        if len(on):
+
+            def misses(x: Floats, index: Any) -> tuple[Floats, Floats]:
+                jet = self.jet(x, on[index])
+                return jet.slope - wanted[on[index]], jet.curvature
+
+            guess = self.chord(self.near, wanted).q[on]
+            tolerance = _ROUNDING * self._limit_size[on] + _TINY
+            centre[on] = find_roots(misses, left[on], right[on], guess, tolerance).root
+        return centre
+
+    def jet(self, x: Floats, index: Any = slice(None)) -> Jet:
+        """At positions for those of the arcs."""
+        rows = index if isinstance(self.rows, slice) else self.rows[index]
+        return evaluate(self.function, x, rows)
+
+    def chord(self, p: Floats, v: Floats) -> Chord:
+        """From p to a little past the slope v, both taken to the nearest point of the arc.
+
+        It is Newton's method between the logits of the position and of the slope. That relation
+        is linear for powers and for the logarithmic, Poisson and logistic losses.
+        """
+        x, v = np.clip(p, *self.span), np.clip(v, *self._inner_slopes)
+        at_x = self.jet(x)
+        miss = self._miss(at_x, v)
+        chord = Chord(x, at_x, x.copy(), Jet(*np.array(at_x)), np.where(miss > 0, *self.span))
+        if len(moving := np.flatnonzero(miss)):
+            self._search(chord, v, slice(None) if len(moving) == len(x) else moving)
+        return chord
+
+    def _search(self, chord: Chord, v: Floats, chosen: Any) -> None:
+        """Move the chosen ends q of the chord, which start at x."""
+        span, slopes, x = self.span.take(chosen), self.slopes.take(chosen), chord.x[chosen]
+        wanted = slopes.logit(v[chosen])[0]
+        way = slopes.logit(chord.at_x.slope[chosen])[0] - wanted
+        limit = 1.0 if any(slopes.ends) else np.abs(wanted) + (np.abs(v).mean() or np.inf)
+        overshoot = _OVERSHOOT * np.clip(way, -limit, limit)
+        start = np.clip(x, *self._inner_span.take(chosen))
+        is_known = np.array_equal(start, x)  # the jet at the start
+
+        def misses(t: Floats, index: Any) -> tuple[Floats, Floats]:
+            nonlocal is_known
+            where = chosen if isinstance(index, slice) else np.arange(len(v))[chosen][index]
+            if is_known:
+                here, jet, is_known = x, Jet(*(each[where] for each in chord.at_x)), False
+            else:
+                here = span.take(index).point(t)
+                jet = self.jet(here, where)
+                for kept, new in zip((chord.q, *chord.at_q), (here, *jet), strict=True):
+                    kept[where] = new
+            logit, rate = slopes.take(index).logit(jet.slope)
+            derivative = rate * jet.curvature / span.take(index).logit(here)[1]
+            return logit - wanted[index] + overshoot[index], derivative
+
+        ends = self._logit_span.take(chosen)
+        found = find_roots(misses, *ends, span.logit(start)[0], np.abs(overshoot))
+        t = np.where(way > 0, found.lower, found.upper)
+        is_tried = t != np.where(way > 0, *ends)
+        chord.past[chosen] = np.where(is_tried, span.point(t), chord.past[chosen])
+
+    def fenchel_gap(self, p: Floats, v: Floats) -> Floats:
+        """An upper bound on the area between the graph and the lines at p and at the slope v.
+
+        It needs no exact root: the function lies above its tangent at q, however far off q is.
+        """
+        x, at_x, q, at_q, past = self.chord(p, v)
+        v = np.clip(v, *self.slopes)
+        beyond = times(np.abs(p - x), np.abs(np.where(p > x, *self.slopes[::-1]) - v))
+        rise, left = self._miss(at_x, v), self._miss(at_q, v)
+        is_short = np.sign(left) == np.sign(rise)
+        rounding = _ROUNDING * (np.abs(at_x.value) + np.abs(at_q.value) + np.abs(v * (x - q)))
+        above_tangent = at_x.value - at_q.value - v * (x - q) + rounding
+        above_tangent += np.abs(left * (q - np.where(is_short, past, x)))
+        box = np.abs(rise * (x - np.where(is_short, past, q)))  # in which no large values cancel
+        return beyond + np.where(rise == 0, 0.0, np.fmin(above_tangent, box))
+
+    def dual_prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
+        """u where position + slope / rho is nearest to the point, given a guess at the position."""
+        (left, right), (lowest, highest) = self.span, self.slopes
+        is_after = point >= right + highest / rho
+        v = np.where(is_after, highest, lowest)
+        on = np.flatnonzero(~is_after & (point > left + lowest / rho))
+        point, rho = point[on], rho[on]
+
+        def misses(z: Floats, index: Any) -> tuple[Floats, Floats]:
+            jet, gradient = self.jet(z, on[index]), rho[index] * (z - point[index])
+            size = np.abs(gradient) + rho[index] * np.abs(z) + _TINY
+            return (jet.slope + gradient) / size, (jet.curvature + rho[index]) / size
+
+        lower = np.maximum(left[on], point - highest[on] / rho)
+        upper = np.minimum(right[on], point - lowest[on] / rho)
+        v[on] = rho * (point - find_roots(misses, lower, upper, near[on], _RESOLVED).root)
+        return np.clip(v, lowest, highest) - self.offset
+
+    def _miss(self, jet: Jet, v: Floats) -> Floats:
+        """The slope less v, or 0 if they differ only in their last digits."""
+        miss = np.clip(jet.slope, *self._inner_slopes) - np.clip(v, *self._inner_slopes)
+        return np.where(np.abs(miss) <= _ROUNDING * (np.abs(v) + self._limit_size), 0.0, miss)
+
+    @cached_property
+    def _reaches_offset(self) -> Mask:
+        (left, right), (lowest, highest), offset = self.span, self.slopes, self.offset
+        return (np.isfinite(left) | (lowest < offset)) & (np.isfinite(right) | (offset < highest))
+
+    @cached_property
+    def _limit_size(self) -> Floats:
+        """Of the finite limits, the one nearest to 0, at whose size the slopes are rounded."""
+        return np.nan_to_num(np.abs(self.slopes).min(axis=0), posinf=0.0)
+
+    @cached_property
+    def _inner_slopes(self) -> Interval:
+        return self.slopes.inside()
+
+    @cached_property
+    def _inner_span(self) -> Interval:
+        return Interval(*np.clip(self.span.inside(), -FAR, FAR))
+
+    @cached_property
+    def _logit_span(self) -> Interval:
+        return Interval(*(self.span.logit(end)[0] for end in self._inner_span))
