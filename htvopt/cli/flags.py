@@ -96,8 +96,9 @@ def add_problem(parser: argparse.ArgumentParser, lam_help: str) -> argparse._Arg
     group.add_argument(
         "--loss",
         metavar="NAME",
-        help="squared (default), absolute, huber:DELTA, quantile:Q, epsilon_insensitive:EPS or "
-        "poisson; DELTA and EPS are in the target's units",
+        help="squared (default), absolute, huber:DELTA, quantile:Q, epsilon_insensitive:EPS, "
+        "expectile:Q, power:P, poisson, gamma, tweedie:POWER or binomial; DELTA and EPS are in the "
+        "target's units",
     )
     group.add_argument(
         "--grid",

@@ -126,7 +126,7 @@ class HTVRegressorCV(HTVEstimator):
             advice = " must be a number. To have it chosen, leave it out and set "
             raise ValueError(Message(Setting("tension"), advice, Setting("cv", "blocks"), "."))
         grid = None if _is(self.grid, "auto") else self.grid
-        rows, settings = self._check(X, y, sample_weight, grid)
+        rows, settings = self._check(X, y, sample_weight, grid, searches=True)
         shuffled = self.cv is None or isinstance(self.cv, Integral) or _is(self.cv, "gcv")
         search = Search(
             rows,

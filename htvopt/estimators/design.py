@@ -17,6 +17,7 @@ from htvopt.estimators.settings import Settings
 from htvopt.estimators.span import find_span
 from htvopt.function import CPWL
 from htvopt.geometry import Mesh
+from htvopt.losses.base import is_built_in
 from htvopt.losses.links import LINKS
 from htvopt.prediction.hull import DataHull, Span
 from htvopt.prediction.monotone import BoxRule
@@ -171,8 +172,11 @@ class Design:
             means = np.bincount(group, weights * y) / totals
             weighted = self.settings.duplicates == "weighted"
             return H, means, totals if weighted else np.ones(len(means))
-        order = np.argsort(group, kind="stable")
-        if H is None and len(group) > self.n_distinct:
+        # A user's loss may hold arrays of its own or couple neighbours, so its rows stay in order.
+        order = np.arange(len(y))
+        if is_built_in(type(self.settings.loss)):
+            order = np.argsort(group, kind="stable")
+        if H is None and not np.array_equal(group[order], np.arange(self.n_distinct)):
             H = sparse.eye_array(self.n_distinct, format="csr")
         return None if H is None else H[group[order]], y[order], weights[order]
 

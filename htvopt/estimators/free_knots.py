@@ -10,7 +10,7 @@ from htvopt._errors import MeshTooLargeError
 from htvopt._messages import Message, Setting, warn
 from htvopt.estimators.base import Regressor
 from htvopt.estimators.features import Sample, moments
-from htvopt.estimators.settings import as_loss
+from htvopt.estimators.settings import checked_loss
 from htvopt.estimators.span import ADDITIVE, find_span
 from htvopt.function import CPWL, check_extrapolation
 from htvopt.geometry import Mesh
@@ -82,15 +82,15 @@ class FreeKnotRegressor(Regressor):
         """Search for the mesh, and solve for its values. Only the ratios of the weights matter."""
         with self._all_or_nothing():
             rows = self._read(X, y, sample_weight)
-            self._fit(rows.take(np.flatnonzero(rows.weights)))
+            loss = checked_loss(self.loss, rows, searches=True)
+            self._fit(rows.take(np.flatnonzero(rows.weights)), loss)
         return self
 
-    def _fit(self, sample: Sample) -> None:
-        loss, span = as_loss(self.loss), _flat_span(sample)
+    def _fit(self, sample: Sample, loss: Loss) -> None:
+        span = _flat_span(sample)
         n_vertices = self._checked_size(len(span.axes))
         check_extrapolation(self.extrapolate)
         as_nonnegative(self.tol, "tol", strict=True)
-        loss.check(sample.y)
         self.link_, y_mean, y_unit = loss.link, 0.0, 1.0
         if loss.degree is not None:
             y_mean, y_unit = map(float, moments(sample.y, sample.weights))

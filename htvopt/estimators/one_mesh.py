@@ -12,7 +12,7 @@ from htvopt.estimators.base import Regressor
 from htvopt.estimators.design import Design
 from htvopt.estimators.domains import checked_domain, within_domain
 from htvopt.estimators.features import Sample
-from htvopt.estimators.settings import Settings, as_bounds, as_grid, as_loss, check_bounds_meet
+from htvopt.estimators.settings import Settings, as_bounds, as_grid, check_bounds_meet, checked_loss
 from htvopt.function import CPWL, check_extrapolation
 from htvopt.losses import Loss
 from htvopt.prediction.hull import DataHull
@@ -42,7 +42,12 @@ class HTVEstimator(Regressor):
     solution_: Solution
 
     def _check(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, grid: Any
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None,
+        grid: Any,
+        searches: bool = False,
     ) -> tuple[Sample, Settings]:
         """All the rows, with no weight on those outside the domain, and the checked parameters."""
         rows = self._read(X, y, sample_weight)
@@ -51,7 +56,7 @@ class HTVEstimator(Regressor):
             raise ValueError(
                 f'duplicates must be "weighted" or "average", not {self.duplicates!r}.'
             )
-        loss, tension = as_loss(self.loss), getattr(self, "tension", None)
+        loss, tension = checked_loss(self.loss, rows, searches), getattr(self, "tension", None)
         settings = Settings(
             loss,
             as_grid(grid, self.n_features_in_),

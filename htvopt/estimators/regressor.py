@@ -27,9 +27,9 @@ class HTVRegressor(HTVEstimator):
     Args:
         lam: The weight of the penalty, in standardised units.
         loss: A regression loss from `htvopt.losses`, or its name: "squared", "absolute",
-            "huber:DELTA", "quantile:Q", "epsilon_insensitive:EPS" or "poisson". DELTA and EPS are
-            in the units of y. A loss object gives its own link, and y is standardised only if it
-            declares its `degree`.
+            "huber:DELTA", "quantile:Q", "epsilon_insensitive:EPS", "expectile:Q", "power:P",
+            "poisson", "gamma", "tweedie:POWER" or "binomial". DELTA and EPS are in the units of y.
+            A loss object gives its own link, and y is standardised only if it has a `degree`.
         grid: None puts a vertex on each distinct row. An integer picks that many well-spread
             vertices that cover the data: in d = 2 and 3 a lattice, with at most two for each
             distinct row; otherwise at most one. If `metric` is whole numbers whose product is

@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from htvopt._arrays import Floats, as_count
+from htvopt._lazy import cvxpy as cp
 from htvopt._messages import Message, Setting, warn
+from htvopt.estimators.features import Sample
 from htvopt.geometry import Mesh
 from htvopt.losses import Loss
+from htvopt.losses.base import is_built_in
+from htvopt.losses.declarations import check_loss, is_one_number
 from htvopt.losses.names import named_loss
 
 Grid = int | Mesh | None
@@ -45,6 +49,32 @@ def as_loss(loss: str | Loss) -> Loss:
             "ho.Problem."
         )
     return loss
+
+
+def checked_loss(loss: str | Loss, rows: Sample, searches: bool) -> Loss:
+    """The `loss`, checked against the rows as the user numbers them. A search splits them up."""
+    loss, y = as_loss(loss), np.where(rows.weights > 0, rows.y, rows.y[rows.weights.argmax()])
+    check_loss(loss, y)
+    if searches and (reason := _tie_to_rows(loss, y)):
+        raise ValueError(
+            f"The loss {loss!r} {reason}, so it cannot score some of the rows, as a search must. "
+            "Use HTVRegressor with a lam of your own, or ho.Problem."
+        )
+    return loss
+
+
+def _tie_to_rows(loss: Loss, y: Floats) -> str | None:
+    """Why the loss applies only to these very rows, in this order; None if it applies to any."""
+    if is_built_in(type(loss)):
+        return None
+    if is_one_number(loss, y):
+        return "is one number for all the rows"
+    longer = np.append(y, y[0])
+    try:
+        variables = loss.expression(cp.Constant(longer), longer).variables()
+    except (ValueError, IndexError):
+        return "holds arrays with an entry for each row"
+    return "has variables of its own" if variables else None
 
 
 def as_grid(grid: Any, n_features: int) -> Grid:

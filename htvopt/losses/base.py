@@ -8,18 +8,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from htvopt._arrays import Floats
+from htvopt._arrays import Floats, Mask
 
 if TYPE_CHECKING:
     import cvxpy as cp
 else:
     from htvopt._lazy import cvxpy as cp
 
-_BUILT_IN = ("htvopt.losses.regression", "htvopt.losses.discrete")
+_BUILT_IN = ("htvopt.losses.regression", "htvopt.losses.discrete", "htvopt.losses.positive")
 
 
 class Loss(ABC):
-    """The base of all losses. On its own it is solved by CVXPY, and has no duality gap.
+    """The base of all losses. Write `expression`, and the solvers derive the rest from it.
+
+    If each entry depends on its own prediction alone, the loss gets the native solvers and a
+    duality gap. Otherwise CVXPY solves it. Printing a `Problem` says which, and why.
 
     >>> import cvxpy as cp
     >>> import htvopt as ho
@@ -33,7 +36,7 @@ class Loss(ABC):
     link: str = "identity"
     """What the fit p stands for: the mean of y ("identity"), its logarithm ("log") or the
     log-odds of a label ("logit"). Estimators predict the mean."""
-    degree: int | None = None
+    degree: float | None = None
     """If the loss depends only on y - p, the power of the unit of y in which it is measured: 2 for
     the squared loss, 1 for the absolute. Estimators then standardise y, and divide the loss by that
     power of its deviation, which sets the scale of their lam. None promises nothing."""
@@ -53,7 +56,7 @@ class Loss(ABC):
 
     @abstractmethod
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
-        """The loss in CVXPY, with one entry for each observation."""
+        """The loss in CVXPY, with one entry for each observation, or one number for them all."""
 
     def check(self, y: Floats) -> None:  # noqa: B027
         """Raise ValueError if the loss is not defined for these observations."""
@@ -80,6 +83,21 @@ class Loss(ABC):
         return f"{type(self).__name__}()"
 
 
+class OutsideDomainError(ValueError):
+    """An observation that a loss is not defined for. `needs` says what it is defined for."""
+
+    def __init__(self, message: str, row: int = 0, needs: str = "") -> None:
+        super().__init__(message)
+        self.row, self.needs = row, needs
+
+
+def require(loss: Loss, y: Floats, is_valid: Mask, needs: str, advice: str = "") -> None:
+    if not is_valid.all():
+        row = int(np.argmin(is_valid))
+        message = f"{loss!r} needs {needs}, but y contains {y[row]:g} in row {row}{advice}."
+        raise OutsideDomainError(message, row, needs)
+
+
 def is_built_in(kind: type) -> bool:
     return kind.__module__ in _BUILT_IN
 
@@ -87,7 +105,7 @@ def is_built_in(kind: type) -> bool:
 def stated_value(
     loss: Loss, prediction: Floats, y: Floats, weights: Floats | None = None
 ) -> Floats:
-    """The value of the CVXPY expression, which defines the loss, at the best of its own variables."""
+    """The value of the CVXPY expression, with any variables of its own at their best."""
     losses = loss.expression(cp.Constant(prediction), y)
     if losses.variables():
         total = cp.sum(losses) if weights is None or not losses.shape else weights @ losses
@@ -99,11 +117,13 @@ def stated_value(
 
 @dataclass(frozen=True, repr=False)
 class Custom(Loss):
-    """`fn(prediction, y)`, a convex CVXPY expression with one entry for each observation.
+    """`fn(prediction, y)`, a convex CVXPY expression, as `Loss.expression` describes it.
 
     >>> import cvxpy as cp
     >>> Custom(lambda prediction, y: cp.abs(y - prediction) ** 3)([0.0], [2.0])
     array([8.])
+    >>> Custom(lambda prediction, y: cp.norm(y - prediction))([0.0, 0.0], [3.0, 4.0])
+    array(5.)
     """
 
     fn: Callable[["cp.Expression", Floats], "cp.Expression"]

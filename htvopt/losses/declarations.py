@@ -1,15 +1,21 @@
 """Hold what a loss declares against its CVXPY expression, which defines it."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import sparse
 
 from htvopt._arrays import Floats, as_nonnegative
-from htvopt._lazy import cvxpy as cp
 from htvopt.losses.base import Loss, is_built_in, stated_value
 from htvopt.losses.links import LINKS
 from htvopt.losses.piecewise import PiecewiseQuadratic, Shape
 from htvopt.losses.smooth import Smooth
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+else:
+    from htvopt._lazy import cvxpy as cp
 
 _PROBES = 400  # predictions to try at least, so that a wrong stretch of the loss is met
 _DECADES = 3  # either side of a typical error, over which they are spread
@@ -45,22 +51,59 @@ def check_loss(loss: Loss, y: Floats) -> None:
             _check_degree(loss, y)
 
 
+def is_one_number(loss: Loss, y: Floats) -> bool:
+    return loss.expression(cp.Variable(len(y)), y).shape != y.shape
+
+
 def _check_expression(loss: Loss, y: Floats) -> None:
     try:
-        expression = loss.expression(cp.Variable(len(y)), y)
+        with np.errstate(all="ignore"):  # what is not finite is refused below
+            expression = loss.expression(cp.Variable(len(y)), y)
     except Exception as error:
         raise ValueError(f"the loss {loss!r} failed on a CVXPY variable: {error}") from error
-    if not isinstance(expression, cp.Expression) or expression.shape != np.shape(y):
+    is_declared = isinstance(loss, PiecewiseQuadratic | Smooth)
+    shapes = [y.shape] if is_declared else [y.shape, (), (1,)]
+    if not isinstance(expression, cp.Expression) or expression.shape not in shapes:
         found = getattr(expression, "shape", type(expression).__name__)
         raise ValueError(
             f"the loss {loss!r} must give a CVXPY expression of shape {y.shape}, one entry for "
-            f"each observation, but gave {found}. Do not sum it."
+            f"each observation, {'' if is_declared else 'or a single number, '}but gave {found}."
         )
+    for constant in expression.constants():
+        values = constant.value.data if sparse.issparse(constant.value) else constant.value
+        if len(wrong := np.flatnonzero(~np.isfinite(values))):
+            where = _in_row(wrong[0], y) if constant.shape == y.shape else ""
+            raise ValueError(
+                f"the loss {loss!r} has the constant {np.ravel(values)[wrong[0]]}{where}: "
+                "the data are outside its domain."
+            )
     if not expression.is_convex():
         raise ValueError(
-            f"the loss {loss!r} is not convex under CVXPY's rules (DCP); "
-            "build it from convex atoms."
+            f"the loss {loss!r} is not convex under CVXPY's rules (DCP): {_flaw(expression, y)}."
         )
+
+
+def _flaw(expression: "cp.Expression", y: Floats) -> str:
+    """The innermost part at which CVXPY loses track of the curvature."""
+    if expression.is_concave():
+        return "it is concave"
+    while parts := [each for each in expression.args if not each.is_dcp()]:
+        expression = parts[0]
+    signed = [each for each in expression.args if each.is_constant() and each.shape == y.shape]
+    if isinstance(expression, cp.multiply) and signed:
+        is_negative = signed[0].value < 0
+        row = np.argmax(is_negative if is_negative.mean() <= 0.5 else signed[0].value > 0)
+        return (
+            "a curved part is multiplied by numbers of both signs, such as "
+            f"{signed[0].value[row]:g}{_in_row(int(row), y)}"
+        )
+    name = type(expression).__name__.removesuffix("Approx").removesuffix("Expression").lower()
+    arguments = ", ".join(each.curvature.lower() for each in expression.args)
+    return f"its part {name}({arguments}) is neither convex nor concave"
+
+
+def _in_row(row: int, y: Floats) -> str:
+    return f" in row {row}, where y is {y[row]:g}"
 
 
 def _check_separable(loss: Loss, y: Floats) -> None:

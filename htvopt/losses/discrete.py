@@ -1,4 +1,4 @@
-"""Losses for labels and counts."""
+"""Losses for labels, counts and shares."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, xlogy
 
 from htvopt._arrays import Floats
-from htvopt.losses.base import Loss
+from htvopt.losses.base import Loss, require
 from htvopt.losses.piecewise import PiecewiseQuadratic, Shape
 from htvopt.losses.smooth import Smooth
 
@@ -95,8 +95,7 @@ class Poisson(Smooth):
         return cp.exp(prediction) - cp.multiply(y, prediction)
 
     def check(self, y: Floats) -> None:
-        if (y < 0).any():
-            raise ValueError(f"Poisson() needs non-negative counts, but y contains {y.min():g}.")
+        require(self, y, y >= 0, "non-negative counts")
 
     def __call__(self, prediction: ArrayLike, y: ArrayLike) -> Floats:
         return np.exp(prediction) - np.multiply(y, prediction)
@@ -118,10 +117,29 @@ class Poisson(Smooth):
         return "exp(p) - y p", "e^p - y p"
 
 
+@dataclass(frozen=True)
+class Binomial(Loss):
+    """log(1 + exp(p)) - y p for shares y from 0 to 1, so that p is the log-odds.
+
+    The weights are the numbers of trials.
+
+    >>> Binomial()([0.0], [0.25]).round(4)
+    array([0.6931])
+    """
+
+    link = "logit"
+    strictly_convex = True
+
+    def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
+        return cp.logistic(prediction) - cp.multiply(y, prediction)
+
+    def check(self, y: Floats) -> None:
+        advice = "; divide the successes by the trials, and pass the trials as weights"
+        require(self, y, (y >= 0) & (y <= 1), "shares from 0 to 1", advice)
+
+    def formula(self) -> tuple[str, str]:
+        return "log(1 + exp(p)) - y p", r"\log(1 + e^p) - y p"
+
+
 def _check_labels(loss: Loss, y: Floats) -> None:
-    wrong = y[np.abs(y) != 1]
-    if len(wrong):
-        raise ValueError(
-            f"{loss!r} needs labels -1 and +1, but y contains {wrong[0]:g}; "
-            "for labels 0 and 1, pass 2 * y - 1."
-        )
+    require(loss, y, np.abs(y) == 1, "labels -1 and +1", "; for labels 0 and 1, pass 2 * y - 1")

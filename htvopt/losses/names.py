@@ -4,8 +4,17 @@ from dataclasses import astuple, fields
 
 from htvopt._messages import Message, Setting
 from htvopt.losses.base import Loss
-from htvopt.losses.discrete import Poisson
-from htvopt.losses.regression import Absolute, EpsilonInsensitive, Huber, Quantile, Squared
+from htvopt.losses.discrete import Binomial, Poisson
+from htvopt.losses.positive import Gamma, Tweedie
+from htvopt.losses.regression import (
+    Absolute,
+    EpsilonInsensitive,
+    Expectile,
+    Huber,
+    Power,
+    Quantile,
+    Squared,
+)
 
 _NAMED: dict[str, type] = {
     "squared": Squared,
@@ -13,9 +22,17 @@ _NAMED: dict[str, type] = {
     "huber": Huber,
     "quantile": Quantile,
     "epsilon_insensitive": EpsilonInsensitive,
+    "expectile": Expectile,
+    "power": Power,
     "poisson": Poisson,
+    "gamma": Gamma,
+    "tweedie": Tweedie,
+    "binomial": Binomial,
 }
-SPELLINGS = "squared, absolute, huber:DELTA, quantile:Q, epsilon_insensitive:EPS or poisson"
+SPELLINGS = (
+    "squared, absolute, huber:DELTA, quantile:Q, epsilon_insensitive:EPS, expectile:Q, power:P, "
+    "poisson, gamma, tweedie:POWER or binomial"
+)
 
 
 def named_loss(spelling: object) -> Loss:

@@ -48,9 +48,9 @@ class Shape(NamedTuple):
 
 
 class PiecewiseQuadratic(Loss):
-    """A loss that gives its `Shape`, and so gets the native solvers and a duality gap.
+    """A loss that gives its `Shape`, from which its `degree` and its `derivative` follow.
 
-    Its `degree` follows from the shape.
+    The solvers then need not read its expression.
 
     >>> import cvxpy as cp
     >>> import htvopt as ho
@@ -79,7 +79,7 @@ class PiecewiseQuadratic(Loss):
         return _RescaledShape(self, unit)
 
     @cached_property
-    def degree(self) -> int | None:  # type: ignore[override]
+    def degree(self) -> float | None:  # type: ignore[override]
         shape = self._uniform_shape()
         return None if shape is None else 2 if shape.rounding else 1
 

@@ -95,9 +95,7 @@ class Quantile(PiecewiseQuadratic):
     q: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "q", as_nonnegative(self.q, "the quantile q", strict=True))
-        if self.q >= 1:
-            raise ValueError(f"the quantile q must lie strictly between 0 and 1, not {self.q:g}.")
+        object.__setattr__(self, "q", _as_share(self.q, "the quantile q"))
 
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
         return cp.maximum(self.q * (y - prediction), (self.q - 1) * (y - prediction))
@@ -138,3 +136,70 @@ class EpsilonInsensitive(PiecewiseQuadratic):
     def formula(self) -> tuple[str, str]:
         text = f"max(|y - p| - {self.eps:g}, 0)"
         return text, "\\" + text
+
+
+@dataclass(frozen=True)
+class Expectile(Loss):
+    """q r^2 where r > 0, and (1 - q) r^2 elsewhere. It is to the mean as `Quantile` to the median.
+
+    >>> Expectile(0.75)([0.0, 0.0], [2.0, -2.0])
+    array([3., 1.])
+    """
+
+    q: float
+
+    degree = 2
+    strictly_convex = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "q", _as_share(self.q, "the expectile q"))
+
+    def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
+        return self.q * cp.pos(y - prediction) ** 2 + (1 - self.q) * cp.pos(prediction - y) ** 2
+
+    def in_units(self, unit: float) -> Loss:
+        return self
+
+    def formula(self) -> tuple[str, str]:
+        text = f"{self.q:g} max(y - p, 0)^2 + {1 - self.q:g} max(p - y, 0)^2"
+        return text, text.replace("max", r"\max")
+
+
+@dataclass(frozen=True)
+class Power(Loss):
+    """|r|^p / p for p >= 1, which is the absolute loss at p = 1 and the squared loss at p = 2.
+
+    >>> Power(3)([0.0], [-3.0])
+    array([9.])
+    """
+
+    p: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "p", as_nonnegative(self.p, "the power p"))
+        if self.p < 1:
+            raise ValueError(f"the power p must be at least 1 to be convex, not {self.p:g}.")
+
+    def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
+        return cp.abs(y - prediction) ** self.p / self.p
+
+    def in_units(self, unit: float) -> Loss:
+        return self
+
+    def formula(self) -> tuple[str, str]:
+        return f"|y - p|^{self.p:g} / {self.p:g}", f"|y - p|^{{{self.p:g}}} / {self.p:g}"
+
+    @property
+    def degree(self) -> float:  # type: ignore[override]
+        return self.p
+
+    @property
+    def strictly_convex(self) -> bool:  # type: ignore[override]
+        return self.p > 1
+
+
+def _as_share(value: float, name: str) -> float:
+    share = as_nonnegative(value, name, strict=True)
+    if share >= 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {share:g}.")
+    return share

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from htvopt._arrays import Floats
+from htvopt._roots import FAR, find_roots
 from htvopt.losses.base import Loss, Rescaled
-
-_FAR = 1e100  # a prediction at which a slope has reached its limit, and whose square is finite
-_NEWTON_STEPS = 100  # an exponential tail gains a factor e in each, and needs about 40
-_SOLVED = 1e-14  # the share of the loss below which Newton's decrement is only rounding
 
 
 class Smooth(Loss):
-    """A loss that gives its first two derivatives, and so gets the native solvers and a gap.
+    """A loss that gives its first two derivatives.
+
+    The solvers derive these from the expression where they can. So this is needed only for an
+    expression that they cannot read, or to offer the derivatives to a solver of your own.
 
     >>> import cvxpy as cp
     >>> import htvopt as ho
@@ -42,48 +42,30 @@ class Smooth(Loss):
         limits = []
         with np.errstate(all="ignore"):
             for side in (-1, 1):
-                far = np.full(len(y), side * _FAR)
+                far = np.full(len(y), side * FAR)
                 slope = self.derivative(far, y)
-                defined = ~np.isnan(self(far, y)) & (side * slope >= 0) & (abs(slope) < _FAR**0.25)
+                defined = ~np.isnan(self(far, y)) & (side * slope >= 0) & (abs(slope) < FAR**0.25)
                 limits.append(np.where(defined, slope, side * np.inf))
         return limits[0], limits[1]
 
     def fenchel_gap(self, prediction: Floats, y: Floats, slope: Floats) -> Floats:
         """E(p) + E*(v) - v p, for the conjugate E*(v) = max over q of v q - E(q).
 
-        It is how far the loss at p lies above its tangent of slope v. The point of tangency is
-        found by Newton's method, so a closed form is optional, and only quicker.
+        It is how far the loss at p lies above its tangent of slope v. Overriding it is optional.
         """
+        touch, slope = np.array(prediction, dtype=float), np.broadcast_to(slope, np.shape(y))
+
+        def misses(x: Floats, index: Any) -> tuple[Floats, Floats]:
+            touch[index] = x
+            return (self.derivative(touch, y) - slope)[index], self.curvature(touch, y)[index]
+
         with np.errstate(all="ignore"):
-            here = self(prediction, y)
-            touch, left = solve_slope(self, y, prediction, slope, 0.0, np.abs(here).mean())
-            return np.maximum(here - self(touch, y) - slope * (prediction - touch), 0.0) + left
+            find_roots(misses, np.full(len(y), -FAR), np.full(len(y), FAR), prediction, 5e-324)
+            above = self(prediction, y) - self(touch, y) - slope * (prediction - touch)
+        return np.maximum(above, 0.0)
 
     def in_units(self, unit: float) -> Loss:
         return _RescaledSmooth(self, unit)
-
-
-def solve_slope(
-    loss: Smooth, y: Floats, start: Floats, target: Floats, pull: Floats | float, size: float
-) -> tuple[Floats, Floats]:
-    """The q with E'(q) + pull q = target, by Newton's method kept inside a bracket.
-
-    Also gives the decrement that is left, or infinity where it is not negligible beside `size`.
-    """
-    q, low, high = start, np.full(len(y), -np.inf), np.full(len(y), np.inf)
-    stride = 1.0 + np.abs(start)
-    for _ in range(_NEWTON_STEPS):
-        miss = loss.derivative(q, y) + pull * q - target
-        step = np.where(miss == 0, 0.0, -miss / (loss.curvature(q, y) + pull))
-        decrement = np.abs(miss * step)
-        done = (decrement <= _SOLVED * size) | (np.abs(step) <= 4 * np.spacing(np.abs(q)))
-        if done.all():
-            break
-        low, high = np.where(miss < 0, q, low), np.where(miss > 0, q, high)
-        ahead = q + np.clip(step, -stride, stride)
-        stride = np.where(np.abs(step) > stride, 4 * stride, stride)
-        q = np.where(done, q, np.where((low < ahead) & (ahead < high), ahead, (low + high) / 2))
-    return q, np.where(done, decrement, np.inf)
 
 
 class _RescaledSmooth(Rescaled, Smooth):

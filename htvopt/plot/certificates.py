@@ -8,14 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from htvopt.plot import canvas
+from htvopt.plot.brackets import brackets
 from htvopt.plot.colours import BLUE, GREY, INK, SERIES, VERMILION
+from htvopt.problem.report import Report
 from htvopt.solvers import Solution
 
 _AT_BOUND = 0.999  # interior-point duals come close to the box, but never touch it
 
 
 def convergence(
-    solutions: Solution | Iterable[Solution],
+    solutions: Solution | Iterable[Solution] | Report,
     ax: Axes | None = None,
     *,
     against: str = "iteration",
@@ -23,12 +25,14 @@ def convergence(
 ) -> Axes:
     """The relative duality gap during one or more solves, with a line for each solver that ran.
 
-    Gaps below machine precision are drawn at it.
+    Gaps below machine precision are drawn at it. For the report of a `crosscheck`, it draws each
+    solver's bracket instead: its objective above the optimum and its lower bound below, closing
+    over time. The optimum is taken to be the middle of all that the brackets have in common.
 
     Args:
-        solutions: A solution, or several to compare.
+        solutions: A solution, several to compare, or the report of a cross-check.
         ax: Where to draw.
-        against: "iteration" or "seconds".
+        against: "iteration" or "seconds". A report is always drawn against seconds.
         labels: A name for each solution. By default, its solver's.
 
     >>> import matplotlib.pyplot as plt
@@ -39,6 +43,8 @@ def convergence(
     ['fista', 'interior_point']
     >>> plt.close(ax.figure)
     """
+    if isinstance(solutions, Report):
+        return brackets(solutions, ax, labels)
     runs = as_solutions(solutions)
     if against not in ("iteration", "seconds"):
         raise ValueError(f"against must be 'iteration' or 'seconds', not {against!r}.")
@@ -47,7 +53,7 @@ def convergence(
         raise ValueError(f"labels must name each of {len(runs)} solutions, but has {len(names)}.")
     if any(run.gap is None for run in runs):
         raise ValueError(
-            "a solution has no duality gap to draw, as happens with a custom loss or constraint; "
+            "a solution has no duality gap to draw, as happens with a custom constraint; "
             "plot solution.history.objective instead."
         )
     ax = canvas.axes(ax)

@@ -1,11 +1,12 @@
 """A problem as mathematics, in plain text and in LaTeX."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from htvopt.constraints.base import Constraint, constraint_formula
+from htvopt.losses.base import is_built_in
 from htvopt.penalties import Penalty, penalty_formula
-from htvopt.solvers.auto import plan
-from htvopt.terms.misfits import Misfit
+from htvopt.solvers.auto import obstacle, plan
+from htvopt.terms.misfits import ConicMisfit, Misfit
 from htvopt.terms.model import Model
 from htvopt.terms.rows import Rows
 
@@ -17,7 +18,9 @@ def as_text(
     for k, term in _numbered(model):
         weight = f"w{k}_m " if _is_weighted(term) else ""
         prediction = "c_m" if term.rows.is_identity else f"(H{k} c)_m"
-        sums.append(f"sum_m {weight}E{k}({prediction}, y{k}_m)")
+        whole = f"E{k}({'c' if term.rows.is_identity else f'H{k} c'}, y{k})"
+        each = f"sum_m {weight}E{k}({prediction}, y{k}_m)"
+        sums.append(each if term.is_known else whole)
         definitions.append(f"E{k}(p, y) = {term.loss.formula()[0]}   [{term.loss!r}]")
         forward = "identity" if term.rows.is_identity else _size(term.rows)
         sizes.append(f"y{k}: {len(term.y):,} observations,  H{k}: {forward}")
@@ -32,7 +35,7 @@ def as_text(
         "subject to": [constraint_formula(constraint)[0] for constraint in constraints],
         "where": [*definitions, f"lam = {lam:g}"],
         "sizes": sizes,
-        "auto solver": [_solvers(model)],
+        "auto solver": [_solvers(model), *_reasons(model)],
     }
     return "\n".join(
         f"{'' if number else title:<13}{line}"
@@ -49,7 +52,9 @@ def as_latex(
         mark = f"^{{({k})}}" if k else ""
         weight = f"w{mark}_m " if _is_weighted(term) else ""
         prediction = "c_m" if term.rows.is_identity else f"(H{mark} c)_m"
-        sums.append(rf"\sum_{{m=1}}^{{{len(term.y)}}} {weight}E{mark}({prediction}, y{mark}_m)")
+        whole = f"E{mark}({'c' if term.rows.is_identity else f'H{mark} c'}, y{mark})"
+        each = rf"\sum_{{m=1}}^{{{len(term.y)}}} {weight}E{mark}({prediction}, y{mark}_m)"
+        sums.append(each if term.is_known else whole)
         definitions.append(f"E{mark}(p, y) = {term.loss.formula()[1]}")
     shape = rf"{len(model.L)} \times {model.n}"
     definitions.append(rf"\lambda = \text{{{lam:g}}}, \quad L \in \mathbb{{R}}^{{{shape}}}")
@@ -60,7 +65,9 @@ def as_latex(
         rf"\min_{{c \in \mathbb{{R}}^{{{model.n}}}}}": [" + ".join(sums)],
         r"\text{subject to}": [constraint_formula(constraint)[1] for constraint in constraints],
         r"\text{where}": definitions,
-        r"\text{auto solver}": [rf"\text{{{_solvers(model).replace('_', ' ')}}}"],
+        r"\text{auto solver}": [
+            rf"\text{{{line.replace('_', ' ')}}}" for line in (_solvers(model), *_reasons(model))
+        ],
     }
     rows = [
         rf"{'' if number else title} \quad & {line}"
@@ -86,3 +93,14 @@ def _size(rows: Rows) -> str:
 def _solvers(model: Model) -> str:
     first, *later = plan(model)
     return f"{first}, then {later[0]} if that is cheaper" if later else first
+
+
+def _reasons(model: Model) -> Iterator[str]:
+    """Why each loss of the user's goes the way it does, and what else calls for CVXPY."""
+    for k, term in _numbered(model):
+        if isinstance(term, ConicMisfit):
+            yield f"E{k} {term.obstacle}, so CVXPY solves the problem, without a gap"
+        elif not is_built_in(type(term.loss)):
+            yield f"E{k} is elementwise, so the native solvers and the gap apply to it"
+    if all(term.is_known for term in model.observations) and (reason := obstacle(model)):
+        yield f"not the interior-point solver, as {reason}"

@@ -1,8 +1,8 @@
 """The smallest lam at which a fit lies in the null space of L.
 
 From that flat fit, the loss falls along a direction d at a rate g(d), and lam_max is the largest
-ratio g(d) / ||L d||_1. Each solution below it gives a larger ratio, and the last stretch of the path
-gives it exactly (Dinkelbach, Management Science 13, 1967).
+ratio g(d) / ||L d||_1. Each solution below it gives a larger ratio, and the last stretch of the
+path gives it exactly (Dinkelbach, Management Science 13, 1967).
 """
 
 from dataclasses import replace

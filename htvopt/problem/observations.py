@@ -6,7 +6,7 @@ from scipy import sparse
 
 from htvopt._arrays import MatrixLike, as_sparse, as_vector, as_weights
 from htvopt.losses import Loss
-from htvopt.losses.declarations import check_loss
+from htvopt.losses.declarations import check_loss, is_one_number
 from htvopt.terms.misfits import Misfit, misfit
 from htvopt.terms.rows import Rows
 
@@ -31,7 +31,13 @@ def observed(
     factors = as_weights(weights, "weights", len(values), "entry of y")
     if not factors.any():
         raise ValueError("weights are all zero; at least one must be positive.")
-    check_loss(loss, values)
     # Masked observations often hold a wild filler, which would upset every scale.
     values[factors == 0] = values[np.argmax(factors)]
-    return misfit(Rows(forward), values, loss, factors)
+    check_loss(loss, values)
+    term = misfit(Rows(forward), values, loss, factors)
+    if not term.is_known and (factors != 1).any() and is_one_number(loss, values):
+        raise ValueError(
+            f"the loss {loss!r} is one number for all the observations, so it takes no weights. "
+            "Put them into its expression."
+        )
+    return term

@@ -1,6 +1,7 @@
 """The generalized LASSO, stated on matrices."""
 
 import copy
+import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -29,6 +30,7 @@ from htvopt.problem.observations import observed
 from htvopt.solvers import Solution, Solver
 from htvopt.solvers.choices import make_engine
 from htvopt.solvers.conic.form import declarative
+from htvopt.solvers.engine import unknown_part
 from htvopt.solvers.monitor import Limits
 from htvopt.solvers.outside import Outside
 from htvopt.solvers.runner import Runner
@@ -42,6 +44,9 @@ if TYPE_CHECKING:
 _Piece = TypeVar("_Piece", Constraint, Penalty)
 _WRAP_CONSTRAINTS = "Wrap CVXPY constraints in constraints.custom(lambda c: [...])."
 _WRAP_PENALTY = "Wrap a CVXPY expression in penalties.Custom(lambda c: ...)."
+_OFF_DOMAIN = (
+    1e-4  # of the data's range: more than a solver at a loose tol leaves a loss's domain by
+)
 _SQUARED = Squared()
 _FIELDS = ("y", "L", "lam", "H", "loss", "weights", "constraints", "penalties")
 
@@ -185,6 +190,7 @@ class Problem:
 
         Rounding c to double precision can crease a flat function. Where a large lam or a large
         level of c makes that matter, this is the objective of the flattest values that round to c.
+        It is infinite where a prediction is clearly outside the domain of its loss.
 
         >>> import htvopt as ho
         >>> ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).objective([1, 3])
@@ -192,6 +198,8 @@ class Problem:
         """
         model = self._model
         values = as_vector(c, "c", model.n, "column of L") - model.offset
+        if any(t.violation(t.rows(values), model.unit) > _OFF_DOMAIN for t in model.observations):
+            return math.inf
         return model.objective(values, self.lam, finer_digits(model, values, self.lam))
 
     def to_cvxpy(self) -> "cp.Problem":
@@ -227,8 +235,8 @@ class Problem:
             tol: The gap to reach.
             max_iter: The most iterations for each solver that runs.
             time_limit: Seconds after which no further iteration starts.
-            warm_start: A solution with the same L, from which FISTA starts. Other solvers
-                start afresh; `path` warm-starts them.
+            warm_start: A solution with the same L, from which FISTA and ADMM start. The
+                interior-point solver starts afresh; `path` warm-starts it.
             progress: Show a progress bar on standard error.
 
         Raises:
@@ -243,7 +251,7 @@ class Problem:
         limits = limits_for(solver, tol, max_iter, time_limit, progress)
         runner = runner_for(self, solver)
         if warm_start is not None:
-            if not isinstance(warm_start, Solution) or len(warm_start.dual) != len(self._model.L):
+            if not self._is_own(warm_start):
                 raise ValueError("warm_start must be a Solution of a problem with the same L.")
             runner.engine.start_from(warm_start)
         return _run(runner, self.lam, limits)
@@ -313,27 +321,32 @@ class Problem:
         >>> problem.degrees_of_freedom(problem.solve())  # two groups of equal values
         2.0
         """
-        shapes = (self._model.n,), (len(self._model.L),)
-        if not isinstance(solution, Solution) or (solution.c.shape, solution.dual.shape) != shapes:
+        if not self._is_own(solution):
             raise ValueError("degrees_of_freedom needs a Solution of this problem.")
         return degrees_of_freedom(self._model, solution)
 
     def lam_max(self) -> float:
-        """The smallest lam at which the squared-loss fit has L c = 0: for the HTV, is affine.
+        """The smallest lam at which a fit has L c = 0, which for the HTV means that it is affine.
 
-        It is min ||u||_inf subject to L'u = H'W r, with r the residual of that fit.
+        It is min ||u||_inf subject to L'u + H'v = 0, where v is a slope of the weighted loss at
+        that fit. It takes any elementwise loss, but no constraints and no further penalties.
 
         >>> import htvopt as ho
         >>> round(ho.Problem([0.0, 4.0], L=[[-1, 1]]).lam_max(), 6)
         2.0
         """
-        squared = all(term.loss.is_least_squares for term in self._model.observations)
-        if self.constraints or self.penalties or not squared:
+        if self.constraints or self.penalties:
             raise ValueError(
-                "lam_max is defined for the squared loss without constraints or penalties; call it "
-                "on problem.replace(loss=ho.losses.Squared(), constraints=(), penalties=())."
+                "lam_max is defined without constraints or penalties; call it on "
+                "problem.replace(constraints=(), penalties=())."
             )
+        if objection := unknown_part(self._model):
+            raise ValueError(f"lam_max needs an elementwise loss, but {objection}.")
         return lam_max(self._model)
+
+    def _is_own(self, solution: Solution) -> bool:
+        shapes = (self._model.n,), (len(self._model.L),)
+        return isinstance(solution, Solution) and (solution.c.shape, solution.dual.shape) == shapes
 
     def __repr__(self) -> str:
         return display.as_text(self._stated, self.lam, self.penalties, self.constraints)

@@ -24,9 +24,15 @@ _RESCUE_SIZE = 200_000  # non-zeros of L up to which CVXPY may redo a stalled so
 
 def plan(model: Model) -> list[str]:
     """The solvers that "auto" takes, in order."""
-    if InteriorPoint.objection(model) or _has_dense_row(model):
+    if obstacle(model):
         return [GENERAL_SOLVER] if Fista.objection(model) else [Fista.name, GENERAL_SOLVER]
     return [InteriorPoint.name] if Fista.objection(model) else [Fista.name, InteriorPoint.name]
+
+
+def obstacle(model: Model) -> str | None:
+    """Why "auto" does not take the interior-point solver, if it does not."""
+    dense = "one row involves too many vertices" if _has_dense_row(model) else None
+    return InteriorPoint.objection(model) or dense
 
 
 class Auto(Engine):

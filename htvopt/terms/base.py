@@ -47,6 +47,20 @@ class Block(NamedTuple):
         return np.minimum(np.maximum(u, self.lower), self.upper)
 
 
+class Costs(NamedTuple):
+    """The summands of a term, and how much of each a change in c could remove."""
+
+    values: Floats
+    deviances: Floats
+    """By how much each exceeds the least that it can be; NaN if there is no least."""
+    rates: Floats | float = np.inf
+    """The most by which each can fall when no value of c moves by more than 1."""
+
+    @classmethod
+    def of(cls, values: Floats, rates: Floats | float = np.inf) -> Self:
+        return cls(values, np.abs(values), rates)
+
+
 @dataclass(frozen=True, eq=False)
 class Term:
     """The convex function g(A c). The defaults are those of g = 0."""
@@ -71,13 +85,8 @@ class Term:
         """The summands of `expression`."""
         return np.zeros(0)
 
-    def deviances(self, values: Floats, costs: Floats) -> Floats:
-        """By how much each of the costs exceeds the least it can be; NaN if there is no least."""
-        return costs
-
-    def most_gained(self, values: Floats, move: float) -> Floats | float:
-        """The most by which each of the costs can fall, if no value of c moves further."""
-        return np.inf
+    def assess(self, values: Floats) -> Costs:
+        return Costs.of(self.costs(values))
 
     def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
         """How far c is from the conditions, as a share of `scale`, if known to `resolution`."""
@@ -103,6 +112,10 @@ class Term:
     def fenchel_gaps(self, values: Floats, v: Floats) -> Floats:
         """Summands of g(values) + g*(v) - v . values, none negative, and all 0 at an optimum."""
         return np.zeros(0)
+
+    def estimated_gaps(self, values: Floats, v: Floats) -> Floats:
+        """`fenchel_gaps`, or a cheaper guess at them."""
+        return self.fenchel_gaps(values, v)
 
     def dual_metric(self, values: Floats, v: Floats) -> tuple[Floats | float, Floats]:
         """The curvature of g*, and how far each multiplier is from its nearest kink or edge."""

@@ -9,7 +9,7 @@ import numpy as np
 from htvopt._arrays import EPSILON, Floats
 from htvopt.losses import Loss, PiecewiseQuadratic
 from htvopt.losses.base import stated_value
-from htvopt.terms.base import Block, Term
+from htvopt.terms.base import Block, Costs, Term
 from htvopt.terms.elementwise.arcs import Arc
 from htvopt.terms.elementwise.graph import Graph
 from htvopt.terms.elementwise.sources import graph_of_loss
@@ -87,16 +87,11 @@ class ElementwiseMisfit(Misfit):
         return self.graph.jet(values).value
 
     @_quietly
-    def deviances(self, values: Floats, costs: Floats) -> Floats:
-        if isinstance(self.loss, PiecewiseQuadratic):
-            return costs
-        deviances = self.graph.deviance(values, self.graph.jet(values))
-        return np.where(
-            self.graph.slopes.lower == self.graph.slopes.upper, self._of_lines, deviances
-        )
-
-    def most_gained(self, values: Floats, move: float) -> Floats:
-        return np.abs(self.subgradient(values)) * move * self.rows.sizes
+    def assess(self, values: Floats) -> Costs:
+        jet = self.graph.jet(values)
+        is_declared = isinstance(self.loss, PiecewiseQuadratic)
+        deviances = jet.value if is_declared else self.graph.deviance(values, jet)
+        return Costs(jet.value, deviances, np.abs(jet.slope) * self.rows.sizes)
 
     def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
         return 0.0 if self.domain is None else self.domain.violation(values, scale, resolution)
@@ -119,7 +114,11 @@ class ElementwiseMisfit(Misfit):
 
     @_quietly
     def fenchel_gaps(self, values: Floats, v: Floats) -> Floats:
-        return self.graph.fenchel_gap(values, v)
+        return self.graph.fenchel_gap(values, v, roughly=False)
+
+    @_quietly
+    def estimated_gaps(self, values: Floats, v: Floats) -> Floats:
+        return self.graph.fenchel_gap(values, v, roughly=True)
 
     @_quietly
     def dual_metric(self, values: Floats, v: Floats) -> tuple[Floats, Floats]:
@@ -171,13 +170,13 @@ class ElementwiseMisfit(Misfit):
     @_quietly
     def has_minimum(self) -> bool:
         """Whether each observation has a best prediction."""
-        return not np.isnan(self.deviances(self.graph.centre, np.zeros(1))).any()
+        return not np.isnan(self.graph.minimum).any()
 
     @cached_property
     @_quietly
     def minimum(self) -> float:
         """The least sum of the costs, if it `has_minimum`."""
-        return float(self.costs(self.graph.centre).sum())
+        return float(self.graph.minimum.sum())
 
     @cached_property
     def domain(self) -> Box | None:  # type: ignore[override]
@@ -186,9 +185,7 @@ class ElementwiseMisfit(Misfit):
     @cached_property
     @_quietly
     def is_nonnegative(self) -> bool:  # type: ignore[override]
-        return isinstance(self.loss, PiecewiseQuadratic) or bool(
-            np.all(self.graph.minimum[self.weights > 0] >= 0)
-        )
+        return isinstance(self.loss, PiecewiseQuadratic) or bool(np.all(self.graph.minimum >= 0))
 
     @cached_property
     def is_differentiable(self) -> bool:
@@ -200,11 +197,6 @@ class ElementwiseMisfit(Misfit):
         if self.arcs() or len(self.blocks()) != 1 or self.graph.domain is not None:
             return False
         return bool(np.all(np.isinf(self.graph.slopes).all(axis=0) | (self.weights == 0)))
-
-    @cached_property
-    def _of_lines(self) -> Floats:
-        """The deviance of a row with one slope throughout."""
-        return np.where(self.graph.slopes.lower == 0, 0.0, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,9 +212,6 @@ class ConicMisfit(Misfit):
 
     def costs(self, values: Floats) -> Floats:
         return self._weighted(stated_value(self.loss, values, self.y, self.weights))
-
-    def deviances(self, values: Floats, costs: Floats) -> Floats:
-        return np.abs(costs)  # for all that is known of it
 
     def shifted(self, offset: float) -> Self | None:
         return replace(self, y=self.y - offset * self.rows.sums) if self._is_of_error else None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from htvopt._arrays import Floats
-from htvopt.terms.base import Block, Term
+from htvopt.terms.base import Block, Costs, Term
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -26,8 +26,9 @@ class L1Norm(Term):
     def costs(self, values: Floats) -> Floats:
         return self.weights * np.abs(values)
 
-    def most_gained(self, values: Floats, move: float) -> Floats:
-        return self.weights * move * self.rows.sizes
+    def assess(self, values: Floats) -> Costs:
+        costs = self.costs(values)
+        return Costs(costs, costs, self.weights * self.rows.sizes)
 
     def subgradient(self, values: Floats) -> Floats:
         return self.weights * np.sign(values)
@@ -90,8 +91,8 @@ class GroupNorm(Grouped):
     def costs(self, values: Floats) -> Floats:
         return self.weights * self.lengths(values)
 
-    def most_gained(self, values: Floats, move: float) -> Floats:
-        return self.costs(move * self.rows.sizes)
+    def assess(self, values: Floats) -> Costs:
+        return Costs.of(self.costs(values), self.costs(self.rows.sizes))
 
     def project_dual(self, v: Floats) -> Floats:
         return self.shortened(v, self.weights)

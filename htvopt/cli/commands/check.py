@@ -33,7 +33,7 @@ def run(arguments: Namespace) -> int:
     if arguments.lam is None:
         arguments.lam = HTVRegressor().lam
     recipe = Recipe(arguments)
-    data = read_training(arguments, counts=recipe.needs_counts)
+    data = read_training(arguments, loss=recipe.loss)
     model = recipe.build(data)
     if isinstance(model, HTVRegressor):
         problem = model.make_problem(data.X, data.y, data.weights)

@@ -21,15 +21,14 @@ def run(arguments: Namespace) -> int:
     outputs.check_output(arguments.output, arguments.model)
     file_format = outputs.format_of(arguments.output, ("vtu", "ply", "obj"))
 
-    import numpy as np
-
     from htvopt.cli import inputs
     from htvopt.io.meshes import write_mesh
+    from htvopt.losses.links import LINKS
     from htvopt.prediction.subject import Subject
 
     model, _ = inputs.read_one_mesh(arguments)
     function = Subject(model).function
-    predictions = np.exp(function.values) if model.link == "log" else function.values
+    predictions = LINKS[model.link].mean(function.values)
     with outputs.writing(arguments.output) as draft:
         write_mesh(draft, file_format, function.mesh, predictions)
     return 0

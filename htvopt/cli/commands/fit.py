@@ -69,7 +69,7 @@ def run(arguments: Namespace) -> int:
 
     outputs.check_replaceable(arguments.output, "a model", is_model_file)
     recipe = Recipe(arguments)
-    data = read_training(arguments, additive=recipe.is_additive, counts=recipe.needs_counts)
+    data = read_training(arguments, additive=recipe.is_additive, loss=recipe.loss)
     model = recipe.build(data).fit(data.X, data.y, data.weights)
     lines = summary.describe(data, model, arguments)
     if not data.table.has_names:

@@ -36,7 +36,7 @@ class Recipe:
             parameters["progress"] = not arguments.quiet
         if "domain" in parameters:
             parameters["domain"] = as_domain(parameters["domain"])
-        self.needs_counts = as_loss(parameters.get("loss", "squared")).link == "log"
+        self.loss = as_loss(parameters.get("loss", "squared"))
 
     def build(self, data: Training) -> Any:
         kind, parameters = self._kind, dict(self._parameters)

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from htvopt.cli.fitting import blunders
 from htvopt.io.tables import Chunk, Table
 from htvopt.io.tables.table import Meaning
 from htvopt.io.tables.totals import averaged_columns, has_total_label, summed_columns
+from htvopt.losses.base import Loss, OutsideDomainError
 from htvopt.storage import Origin
 
 _FEW_ROWS = 5  # among so few, the last is often the sum of the others by chance
@@ -41,9 +43,7 @@ class Training:
         return list(self.X.dtype.names or ())
 
 
-def read_training(
-    arguments: Namespace, *, additive: bool = False, counts: bool = False
-) -> Training:
+def read_training(arguments: Namespace, *, loss: Loss, additive: bool = False) -> Training:
     """An additive model also takes categories, gaps in features, and classes as its target."""
     table = inputs.read_table(arguments)
     target = table.column(arguments.target)
@@ -65,14 +65,18 @@ def read_training(
     elif arguments.loss == "logistic" or (arguments.loss is None and _is_text(table, target)):
         meanings[width] = "category"
 
-    never_negative = dict.fromkeys(weight, "a weight")
-    if counts:
-        never_negative[target] = "a count, for --loss poisson,"
     names, parts = [table.names[column] for column in columns], []
     for chunk in table.chunks(columns, meanings):
         inputs.show_notes(table)
-        _check_signs(table, chunk, columns, never_negative)
         y = chunk.values[:, width]
+        for index in np.flatnonzero(chunk.values[:, width + 1 :] < 0)[:1]:
+            _refuse_cell(table, chunk, index, weight[0], "a weight must not be negative")
+        counted = np.flatnonzero(~np.isnan(y) & (chunk.values[:, width + 1 :] > 0).all(axis=1))
+        try:
+            loss.check(y[counted])
+        except OutsideDomainError as error:
+            rule = f"for --loss {arguments.loss}, the target must hold {error.needs}"
+            _refuse_cell(table, chunk, counted[error.row], target, rule)
         y = features.labels(chunk, target, y) if meanings[width] == "category" else y
         X = features.records(table, chunk, chosen, meanings, names)
         parts.append((chunk.values, X, y, np.array(chunk.rows)))
@@ -167,13 +171,11 @@ def _refuse_categories(
                 raise ValueError(f"{error}{hint}") from None
 
 
-def _check_signs(table: Table, chunk: Chunk, columns: list[int], roles: dict[int, str]) -> None:
-    for column, role in roles.items():
-        for index in np.flatnonzero(chunk.values[:, columns.index(column)] < 0)[:1]:
-            raise ValueError(
-                f"{table.label}, row {chunk.rows[index]}, column {table.names[column]!r}: "
-                f"{role} must not be negative, but is {chunk.text[column][index].strip()}."
-            )
+def _refuse_cell(table: Table, chunk: Chunk, index: int, column: int, rule: str) -> NoReturn:
+    raise ValueError(
+        f"{table.label}, row {chunk.rows[index]}, column {table.names[column]!r}: "
+        f"{rule}, but is {chunk.text[column][index].strip()}."
+    )
 
 
 def _ends_in_totals(values: Floats, last: Chunk, label: str) -> bool:

@@ -143,7 +143,6 @@ class AdditiveEstimator(Estimator):
     def _fit_sum(self, rows: Sample, task: Task, folds: list[Fold], signs: Floats) -> _Fitted:
         counted = np.flatnonzero(rows.weights)
         _, y, weights = rows.take(counted)
-        task.loss.check(y)
         origin, unit, degree = 0.0, 1.0, task.loss.degree
         if degree is not None:
             origin, unit = median(y, weights), spread(y, weights) or 1.0

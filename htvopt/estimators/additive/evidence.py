@@ -180,7 +180,7 @@ class Evidence:
         working, slopes = self.working, self.slopes
         longest = 1.0
         if working.loss.link == "log":
-            longest = _LONGEST_STEP / max(change.max(), _LONGEST_STEP)
+            longest = _LONGEST_STEP / max(np.abs(change).max(), _LONGEST_STEP)
         assumed = np.sum(working.weights * slopes.second * change**2)
         if assumed == 0:
             return longest

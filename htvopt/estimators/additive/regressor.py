@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from htvopt.estimators.additive.base import AdditiveEstimator, Features
 from htvopt.estimators.base import Regressor
-from htvopt.estimators.settings import as_loss
+from htvopt.estimators.settings import checked_loss
 from htvopt.losses import Loss
 
 
@@ -92,5 +92,5 @@ class HTVAdditiveRegressor(AdditiveEstimator, Regressor):
         """Choose the terms and solve. `groups` goes to the splitter, such as `GroupKFold`."""
         with self._all_or_nothing():
             rows = self._read(X, y, sample_weight, categories=True, missing=True)
-            self._fit_sums(rows, [rows.y], as_loss(self.loss), groups)
+            self._fit_sums(rows, [rows.y], checked_loss(self.loss, rows, searches=True), groups)
         return self

@@ -1,12 +1,17 @@
 """Any convex loss as a weighted least-squares problem near given predictions."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from htvopt._arrays import Floats
 from htvopt.estimators.features import Sample
-from htvopt.losses import Loss, Smooth
+from htvopt.losses import Loss
+from htvopt.losses.links import LINKS
+from htvopt.terms.elementwise.functions import evaluate
+from htvopt.terms.elementwise.sources import function_of_loss
+from htvopt.terms.elementwise.tracing import NotElementwiseError
 
 _BANDWIDTH = 0.5  # over which a loss's kinks are rounded, in typical residuals
 _LEAST_NOISE = 1e-3  # in spreads of y; exact data would otherwise leave no penalty at all
@@ -37,17 +42,21 @@ class WorkingLoss:
 
     def __init__(self, loss: Loss, sample: Sample) -> None:
         self.loss, self.y, self.weights = loss, sample.y, sample.weights
-        self._exact = loss if isinstance(loss, Smooth) and loss.link != "identity" else None
-        self.unit, self.start = 1.0, 0.0
+        self.unit, self.start, self._exact = 1.0, 0.0, None
         if loss.link == "identity":
             self.unit = spread(self.y, self.weights) or 1.0
             self.start = median(self.y, self.weights)
-        elif loss.link == "log":
-            self.start = np.log(max(np.average(self.y, weights=self.weights), _LEAST_RATE))
+            return
+        with suppress(NotElementwiseError):
+            self._exact = function_of_loss(loss, self.y)
+        if not loss.classifies:
+            most = 1 - _LEAST_RATE if loss.link == "logit" else np.inf
+            mean = np.average(self.y, weights=self.weights, keepdims=True)
+            self.start = LINKS[loss.link].prediction(np.minimum(mean or _LEAST_RATE, most)).item()
 
     def slopes(self, predictions: Floats) -> Slopes:
         if self._exact is not None:
-            return Slopes(self.first(predictions, 0.0), self._exact.curvature(predictions, self.y))
+            return Slopes(*evaluate(self._exact, predictions, slice(None))[1:])
         h = _BANDWIDTH * max(spread(self.y - predictions, self.weights), _LEAST_NOISE * self.unit)
         here = self.loss(predictions, self.y)
         while h < 1e9 * self.unit:  # the band widens until it reaches where the loss bends
@@ -63,7 +72,7 @@ class WorkingLoss:
     def first(self, predictions: Floats, bandwidth: float) -> Floats:
         """The derivative alone, with the loss rounded as before."""
         if self._exact is not None:
-            return self._exact.derivative(predictions, self.y)
+            return evaluate(self._exact, predictions, slice(None)).slope
         above, below = (self.loss(predictions + h, self.y) for h in (bandwidth, -bandwidth))
         return (above - below) / (2 * bandwidth)
 

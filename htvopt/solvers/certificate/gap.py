@@ -10,7 +10,7 @@ that c* lies within the range of c. `prove` removes r, and so the guess.
 Reference: Rockafellar, Convex Analysis (1970), section 31.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ import numpy as np
 from htvopt._arrays import Floats, Mask
 from htvopt.solvers.certificate.balance import Correction, balanced
 from htvopt.solvers.certificate.zero import ZeroBound
-from htvopt.terms.base import Term
+from htvopt.terms.base import Costs, Term
 from htvopt.terms.misfits import ElementwiseMisfit, Misfit
 from htvopt.terms.model import Model
 
@@ -93,17 +93,17 @@ class Certifier:
         terms = model.terms(lam)
         values = tuple(term.rows(c, point.fine) for term in terms)
         costs = [
-            term.costs(each) if given is None else given
+            term.assess(each) if given is None else Costs.of(given)
             for term, each, given in zip(terms, values, point.costs or repeat(None), strict=False)
         ]
-        deviances = [t.deviances(*pair) for t, *pair in zip(terms, values, costs, strict=True)]
-        objective = float(sum(each.sum() for each in costs))
-        size = self._size(c, terms, values, costs, deviances)
+        deviances = [each.deviances for each in costs]
+        objective = float(sum(each.values.sum() for each in costs))
+        size = self._size(c, terms, costs)
 
         extent = float(np.ptp(c))
         reach = max(extent, model.bulk_range)
         duals, residual = self._multipliers(point, terms, values, reach)
-        slackness = _slackness(terms, values, duals)
+        slackness = _total(t.estimated_gaps(*x) for t, *x in zip(terms, values, duals, strict=True))
         excess = slackness + reach * float(np.abs(residual).sum())
         violation = 0.0
         if model.conditions:
@@ -146,10 +146,13 @@ class Certifier:
             doubtful = guess.slackness <= tol * guess.size and trivial.gap > tol
             return trivial._replace(cause=_DOUBT if doubtful else "")
         duals, residual = found
-        excess = _slackness(terms, guess.values, duals) + guess.reach * np.abs(residual).sum()
+        excess = _total(
+            t.fenchel_gaps(*x) for t, *x in zip(terms, guess.values, duals, strict=True)
+        )
+        excess += guess.reach * float(np.abs(residual).sum())
         rounding, cause = self._rounding_error(guess, duals)
         gap, cause = _ratio(excess, guess.size) + rounding, cause if rounding > tol / 2 else ""
-        proved = float(excess + rounding * guess.size)
+        proved = excess + rounding * guess.size
         trivial = trivial._replace(lower_bound=float(np.fmax(guess.objective - proved, floor)))
         # An optimum above zero calls for the relative gap, as far as rounding can resolve that.
         is_resolved = rounding <= tol / 2 or gap > _NEAR_ROUNDING * rounding
@@ -157,8 +160,8 @@ class Certifier:
             return trivial
         return trivial._replace(
             duals=duals,
-            excess=float(excess),
-            gap=float(gap),
+            excess=excess,
+            gap=gap,
             rounding=rounding,
             cause=cause,
             exact_gap=zero_gap(proved),
@@ -167,32 +170,22 @@ class Certifier:
     def size(self, c: Floats, lam: float) -> float:
         """What the gap of c is relative to."""
         terms = self.model.terms(lam)
-        values = [term.rows(c) for term in terms]
-        costs = [term.costs(each) for term, each in zip(terms, values, strict=True)]
-        deviances = [t.deviances(*pair) for t, *pair in zip(terms, values, costs, strict=True)]
-        return self._size(c, terms, values, costs, deviances)
+        return self._size(c, terms, [term.assess(term.rows(c)) for term in terms])
 
-    def _size(
-        self,
-        c: Floats,
-        terms: Sequence[Term],
-        values: Sequence[Floats],
-        costs: Sequence[Floats],
-        deviances: Sequence[Floats],
-    ) -> float:
+    def _size(self, c: Floats, terms: Sequence[Term], costs: Sequence[Costs]) -> float:
         """What the gap is relative to: the objective, less what no reasonable c can remove.
 
         That is each cost's own minimum, and what lies beyond its reach after a blunder.
         """
         model, removable, signed = self.model, 0.0, 0.0
         has_blunders, move = model.bulk_range < model.unit, model.resolved_range(c)
-        for term, each, cost, deviance in zip(terms, values, costs, deviances, strict=True):
+        for term, (cost, deviance, rate) in zip(terms, costs, strict=True):
             if has_blunders or np.isnan(deviance.sum()):
                 own = move + np.abs(c).max() if isinstance(term, Misfit) else move
-                deviance = np.fmin(deviance, term.most_gained(each, own))
+                deviance = np.fmin(deviance, own * rate)
             removable += float(deviance.sum())
             signed += 0.0 if term.is_nonnegative else float(np.abs(cost).sum() + deviance.sum())
-        objective = abs(float(sum(each.sum() for each in costs)))
+        objective = abs(float(sum(each.values.sum() for each in costs)))
         return max(min(removable, max(objective, _CANCELLED * signed)), self._least_size)
 
     def _multipliers(
@@ -209,7 +202,7 @@ class Certifier:
                 # A blunder would magnify the last digit of its multiplier, so it gets its slope.
                 slope = term.subgradient(each)
                 charge = reach * term.rows.sizes * np.abs(v - slope)
-                v = np.where(term.fenchel_gaps(each, v) > charge, slope, v)
+                v = np.where(term.estimated_gaps(each, v) > charge, slope, v)
             duals[k] = v
             if model.is_known:
                 residual += term.rows.transposed(v)
@@ -238,9 +231,8 @@ class Certifier:
         )
 
 
-def _slackness(terms: Sequence[Term], values: Sequence[Floats], duals: Sequence[Floats]) -> float:
-    parts = zip(terms, values, duals, strict=True)
-    return float(sum(term.fenchel_gaps(each, v).sum() for term, each, v in parts))
+def _total(parts: Iterable[Floats]) -> float:
+    return float(sum(each.sum() for each in parts))
 
 
 def _ratio(amount: float, size: float) -> float:

@@ -1,8 +1,8 @@
 """The lower bound that needs no multipliers: each cost is at least its own minimum, usually 0.
 
-A fit that attains it leaves no deviance for a gap to be relative to. Exact fits are therefore judged against the cost of
-missing each observation by a small share of the data's spread. Each term is judged on its own
-scale, or one huge weight would excuse all the others.
+A fit that attains it leaves no deviance for a gap to be relative to. Exact fits are therefore
+judged against the cost of missing each observation by a small share of the data's spread. Each term
+is judged on its own scale, or one huge weight would excuse all the others.
 """
 
 from collections.abc import Sequence
@@ -84,7 +84,7 @@ class ZeroBound:
 def _cost_of_missing(term: ElementwiseMisfit, distance: Floats | float) -> Floats:
     first, last = np.nan_to_num(term.graph.minimisers)
     sides = first - distance, last + distance
-    return np.mean([term.deviances(each, term.costs(each)) for each in sides], axis=0)
+    return np.mean([term.assess(each).deviances for each in sides], axis=0)
 
 
 def _typical(costs: Floats) -> float:

@@ -14,7 +14,7 @@ from htvopt.solvers.monitor import Monitor
 from htvopt.terms.model import Model
 
 _ATTEMPTS, _TIGHTER = 3, 100
-_UNCHECKED = 10  # times more accuracy is asked for at once, where no gap would show a shortfall
+_PROMISED = 0.1  # of the accuracy that is asked for, of which the solver is given a hundredth
 _NO_LIMIT = 2**62
 
 
@@ -39,7 +39,7 @@ class Conic(Engine):
     def solve(self, monitor: Monitor) -> None:
         form, done, before = self._form, 0, None
         form.set_lam(monitor.lam)
-        accuracy = monitor.tol / (1 if self._model.is_known else _UNCHECKED)
+        accuracy = monitor.tol
         for _ in range(_ATTEMPTS):
             options = self._dialect.accuracy(accuracy) | self._options
             if options == before:
@@ -61,11 +61,9 @@ class Conic(Engine):
             if monitor.record(self.name, done, verdict, _NO_LIMIT):
                 return
             monitor.settle()
-            # Without a gap only the status counts, and too much may have been asked for.
-            overtaxed = status == cp.OPTIMAL_INACCURATE and accuracy < monitor.tol and not before
-            if monitor.is_settled or (status != cp.OPTIMAL and not overtaxed):
+            if monitor.is_settled or status != cp.OPTIMAL:
                 return
-            accuracy, before = monitor.tol if overtaxed else accuracy / _TIGHTER, options
+            accuracy, before = accuracy / _TIGHTER, options
         if monitor.best is None and monitor.seconds_left <= 0:
             monitor.at_limit = True
 
@@ -73,7 +71,7 @@ class Conic(Engine):
         self, verdict: Certificate, accuracy: float, status: str, tol: float
     ) -> Certificate:
         """A solver's tolerances are absolute while its objective is below 1."""
-        promised = accuracy / _UNCHECKED * max(1.0, self._form.objective_unit / verdict.size)
+        promised = _PROMISED * accuracy * max(1.0, self._form.objective_unit / verdict.size)
         # A heavy weight can magnify what the solver's residuals hide from its own objective.
         believed = self._form.problem.solution.opt_val * self._form.objective_unit
         promised = max(promised, abs(verdict.objective - believed) / verdict.size)

@@ -9,7 +9,7 @@ from htvopt._arrays import Floats
 from htvopt.solvers.certificate.gap import Point
 from htvopt.solvers.conic.scaling import if_extreme, rescaled, rescaled_condition
 from htvopt.terms.base import Term
-from htvopt.terms.misfits import ElementwiseMisfit
+from htvopt.terms.misfits import ConicMisfit, ElementwiseMisfit
 from htvopt.terms.model import Model
 from htvopt.terms.sets import Box, L2Balls
 
@@ -47,7 +47,8 @@ class Epigraph:
         self.x = cp.Variable(model.n)
         self._lam, self._row_size = cp.Parameter(nonneg=True), if_extreme(model.L.typical_norm)
         self._conditions: list[cp.Constraint] = []
-        self._objective = 0.0 * self._lam
+        self._summands = [0.0 * self._lam]  # one for each term
+        self._is_conic = [isinstance(term, ConicMisfit) for term in model.terms(0.0)]
         self._duals = [self._add_creases(model)]
         for k, term in enumerate(model.terms(0.0)[1:], start=1):
             # A multiplier comes from a constraint, unless the slope of a parabola will do for it.
@@ -61,7 +62,7 @@ class Epigraph:
                 or isinstance(term, Box | L2Balls)
             )
             self._duals.append(self._add(term, self.x) if direct else self._add_linked(term))
-        self.problem = cp.Problem(cp.Minimize(self._objective), self._conditions)
+        self.problem = cp.Problem(cp.Minimize(sum(self._summands)), self._conditions)
 
     def set_lam(self, lam: float) -> None:
         self._lam.value = lam * self._row_size * self.unit / self.objective_unit
@@ -70,7 +71,21 @@ class Epigraph:
         """The solver's c and multipliers, if it left any."""
         if self.x.value is None or any(each.dual_value is None for each in self._conditions):
             return None
-        return Point(self.x.value * self.unit, tuple(dual() for dual in self._duals))
+        return Point(
+            self.x.value * self.unit, tuple(dual() for dual in self._duals), costs=self._costs()
+        )
+
+    def _costs(self) -> tuple[Floats | None, ...] | None:
+        """Those of the losses that only CVXPY knows, which may have variables of their own."""
+        if not any(self._is_conic):
+            return None
+        with np.errstate(all="ignore"):
+            values = np.array([np.sum(getattr(each, "value", each)) for each in self._summands])
+        # A prediction may be just outside the domain, where the solver's own value is all there is.
+        is_outside = ~np.isfinite(values)
+        rest = self.problem.solution.opt_val - values[~is_outside].sum()
+        values = self.objective_unit * np.where(is_outside, rest / max(is_outside.sum(), 1), values)
+        return tuple(values[[k]] if is_conic else None for k, is_conic in enumerate(self._is_conic))
 
     def _add_creases(self, model: Model) -> Callable[[], Floats | None]:
         if not len(model.L):
@@ -78,7 +93,7 @@ class Epigraph:
         t, creases = cp.Variable(len(model.L)), (model.L.A / self._row_size) @ self.x
         above, below = creases <= t, -t <= creases
         self._conditions += [above, below]
-        self._objective += self._lam * cp.sum(t)
+        self._summands[0] = self._lam * cp.sum(t)
         scale = self.objective_unit / (self.unit * self._row_size)
         return lambda: scale * np.ravel(above.dual_value - below.dual_value)
 
@@ -89,7 +104,7 @@ class Epigraph:
         scale = self.unit * (gain or 1.0)
         values = x if gain else values_of(term, x)
         values = values if scale == 1 else scale * values
-        self._objective += rescaled(term.expression(values), x) / self.objective_unit
+        self._summands.append(rescaled(term.expression(values), x) / self.objective_unit)
         stated = [rescaled_condition(each, x) for each in term.conditions(values)]
         self._conditions += [condition for condition, _ in stated]
 
@@ -103,6 +118,7 @@ class Epigraph:
 
     def _add_linked(self, term: Term) -> Callable[[], Floats | None]:
         if not len(term.rows):
+            self._summands.append(0.0)
             return lambda: None
         gain, stand_in = if_extreme(term.rows.typical_norm), cp.Variable(len(term.rows))
         link = (term.rows.A / gain) @ self.x == stand_in

@@ -36,12 +36,17 @@ class Fista(Engine):
         self._y, self._inverse_W = parabola.b, parabola.inverse_curvature
         self._is_greedy, self._is_plain = restarts, not (restarts or row_steps)
         self._steps = step_sizes(L, 1 / self._inverse_W, row_steps, restarts)
-        misses = max(model.n / _CACHED, 1.0) ** _MISS_GROWTH
-        self.iteration_cost = _PER_ENTRY * misses * (L.nnz + model.n) + _OVERHEAD
+        self.iteration_cost = self.cost_of(model)
         if self._is_plain:
             self.name = "fista_plain"
         most = _MOST_PLAIN if self._is_plain else _MOST
         self._limit = int(np.clip(_BUDGET / self.iteration_cost, _FEWEST, most))
+
+    @staticmethod
+    def cost_of(model: Model) -> float:
+        """That of an iteration, in products with an entry of a sparse matrix."""
+        misses = max(model.n / _CACHED, 1.0) ** _MISS_GROWTH
+        return _PER_ENTRY * misses * (model.L.A.nnz + model.n) + _OVERHEAD
 
     @staticmethod
     def objection(model: Model) -> str | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from htvopt._arrays import Sparse
 from htvopt.solvers.certificate.gap import Certificate, Point
 from htvopt.solvers.engine import Engine, unknown_part
 from htvopt.solvers.interior_point.barrier import Iterate
@@ -34,6 +35,12 @@ _PER_ENTRY, _PER_ROW, _PER_ITERATION = 10, 50, 400_000
 _THREADED, _ON_TWO_CORES = 1e7, 0.6
 
 
+def step_cost(A: Sparse, factorisation: float) -> float:
+    """That of an iteration on these rows, in products with an entry of a sparse matrix."""
+    cost = factorisation + _PER_ENTRY * A.nnz + _PER_ROW * A.shape[0] + _PER_ITERATION
+    return cost if cost <= _THREADED else max(_THREADED, _ON_TWO_CORES * cost)
+
+
 class InteriorPoint(Engine):
     name = "interior_point"
 
@@ -46,10 +53,7 @@ class InteriorPoint(Engine):
         self._independent = len(model.L) <= model.n
         self._paths, self._indicator = CentralPaths(), Indicator(model)
         self._scales = Scales(model, stack)
-        passes = _PER_ENTRY * stack.A.nnz + _PER_ROW * len(stack.b) + _PER_ITERATION
-        self.iteration_cost = self._system.cost + passes
-        if self.iteration_cost > _THREADED:
-            self.iteration_cost = max(_THREADED, _ON_TWO_CORES * self.iteration_cost)
+        self.iteration_cost = step_cost(stack.A, self._system.cost)
 
     @staticmethod
     def objection(model: Model) -> str | None:

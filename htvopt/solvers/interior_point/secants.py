@@ -2,14 +2,13 @@
 
 One lies at the prediction, and the other where the slope is the multiplier u. A tangent at the
 first would send the step wild where a loss straightens out, and one at the second where it is flat.
-The secant is exact both if the other rows hold the prediction still, and if they hold u still. It is
-the primal-dual scaling of a non-symmetric cone, in one dimension.
+The secant is exact both if the other rows hold the prediction still, and if they hold u still.
+It is the primal-dual scaling of a non-symmetric cone, in one dimension.
 
 References:
     Dahl and Andersen (2022), A primal-dual interior-point algorithm for nonsymmetric
     exponential-cone optimization.
 """
-
 
 import numpy as np
 
@@ -26,9 +25,7 @@ _WIDEST = 1e3  # times the reach, within which a first line spans all the slopes
 def fit_secants(stack: Stack, x: Iterate, values: Floats) -> None:
     """Write into the stack the lines for x, at which A c has these values."""
     for arc, place in stack.arcs:
-        # A multiplier z makes up for the distance by which a prediction is beyond the arc's end.
-        p = values[place] + x.z[0, place] - x.z[1, place]
-        p, at_p, q, at_q, _ = arc.chord(p, x.u[place] + arc.offset)
+        p, at_p, q, at_q, _ = arc.chord(values[place], x.u[place] + arc.offset)
         secant = (at_p.slope - at_q.slope) / (p - q)
         is_clear = (np.abs(p - q) > _SHORTEST * np.abs(q)) & (secant > 0) & (secant < np.inf)
         curvature = np.where(is_clear, secant, at_q.curvature)

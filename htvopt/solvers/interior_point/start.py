@@ -86,6 +86,10 @@ def cold_start(
     ):
         mu *= _WIDE
 
+    for arc, place in stack.arcs:  # no nearer to a limit of its slope than halfway from its centre
+        centre = arc.jet(arc.centre).slope - arc.offset
+        inner = (stack.lower[place] + centre) / 2, (stack.upper[place] + centre) / 2
+        u[place] = np.where(boxed[place], u[place], np.clip(u[place], *inner))
     middle = np.where(boxed, (stack.lower + stack.upper) / 2, 0.0)
     u = np.where(
         boxed, middle + np.clip(u, -radius / 2, radius / 2), np.clip(u, stack.lower, stack.upper)

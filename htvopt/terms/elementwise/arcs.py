@@ -14,6 +14,7 @@ from htvopt.terms.elementwise.functions import Function, Jet, evaluate, times
 _OVERSHOOT = 0.01  # of the way to a slope; a gap comes out too large by a few times this share
 _RESOLVED = 1e3 * EPSILON  # of an end: any closer, a distance from it has too few digits
 _ROUNDING = 8 * EPSILON  # of a slope or a value
+_FAINT = 0.1  # of the least count: the rate at which a count of 0 starts, and likewise for others
 _TINY = 1e-290
 
 
@@ -102,7 +103,7 @@ class Arc:
         """Where u is 0; or where it is moderate, if it only tends to 0."""
         (left, right), (lowest, highest) = self.span, self.slopes
         limits = self._limit_size[self._limit_size > 0]
-        typical = np.median(limits) if len(limits) else 1.0
+        typical = _FAINT * limits.min() if len(limits) else 1.0
         inward = np.where(self.offset == lowest, 1.0, -1.0)
         u = inward * np.where(np.isfinite(highest - lowest), (highest - lowest) / 2, typical)
         wanted = self.offset + np.where(self._reaches_offset, 0.0, u)
@@ -138,35 +139,51 @@ class Arc:
             self._search(chord, v, slice(None) if len(moving) == len(x) else moving)
         return chord
 
+    def estimated_gap(self, p: Floats, v: Floats) -> Floats:
+        """`fenchel_gap` from one step of Newton's method, which is no bound."""
+        x, v = np.clip(p, *self.span), np.clip(v, *self.slopes)
+        at_x = self.jet(x)
+        rise = np.abs(self._miss(at_x, v))
+        way, rate = self._way(at_x, np.clip(v, *self._inner_slopes), x, slice(None))
+        q = self.span.point(self.span.logit(x)[0] - way / rate)
+        gap = self._beyond(p, x, v) + times(rise, np.fmin(np.abs(x - q) / 2, rise / at_x.curvature))
+        return gap if np.isfinite(gap.sum()) else self.fenchel_gap(p, v)
+
     def _search(self, chord: Chord, v: Floats, chosen: Any) -> None:
         """Move the chosen ends q of the chord, which start at x."""
-        span, slopes, x = self.span.take(chosen), self.slopes.take(chosen), chord.x[chosen]
-        wanted = slopes.logit(v[chosen])[0]
-        way = slopes.logit(chord.at_x.slope[chosen])[0] - wanted
-        limit = 1.0 if any(slopes.ends) else np.abs(wanted) + (np.abs(v).mean() or np.inf)
+        span, x, v = self.span.take(chosen), chord.x[chosen], v[chosen]
+        way, rate = self._way(Jet(*(each[chosen] for each in chord.at_x)), v, x, chosen)
+        limit = 1.0 if any(self.slopes.ends) else np.abs(v) + (np.abs(v).mean() or np.inf)
         overshoot = _OVERSHOOT * np.clip(way, -limit, limit)
-        start = np.clip(x, *self._inner_span.take(chosen))
-        is_known = np.array_equal(start, x)  # the jet at the start
 
         def misses(t: Floats, index: Any) -> tuple[Floats, Floats]:
-            nonlocal is_known
-            where = chosen if isinstance(index, slice) else np.arange(len(v))[chosen][index]
-            if is_known:
-                here, jet, is_known = x, Jet(*(each[where] for each in chord.at_x)), False
-            else:
-                here = span.take(index).point(t)
-                jet = self.jet(here, where)
-                for kept, new in zip((chord.q, *chord.at_q), (here, *jet), strict=True):
-                    kept[where] = new
-            logit, rate = slopes.take(index).logit(jet.slope)
-            derivative = rate * jet.curvature / span.take(index).logit(here)[1]
-            return logit - wanted[index] + overshoot[index], derivative
+            where = chosen if isinstance(index, slice) else np.arange(len(chord.x))[chosen][index]
+            q = span.take(index).point(t)
+            jet = self.jet(q, where)
+            for kept, new in zip((chord.q, *chord.at_q), (q, *jet), strict=True):
+                kept[where] = new
+            way, rate = self._way(jet, v[index], q, where)
+            return way + overshoot[index], rate
 
-        ends = self._logit_span.take(chosen)
-        found = find_roots(misses, *ends, span.logit(start)[0], np.abs(overshoot))
-        t = np.where(way > 0, found.lower, found.upper)
-        is_tried = t != np.where(way > 0, *ends)
-        chord.past[chosen] = np.where(is_tried, span.point(t), chord.past[chosen])
+        lower, upper = self._logit_span.take(chosen)
+        start, is_down = np.clip(span.logit(x)[0], lower, upper), way > 0
+        step = np.nan_to_num(-(way + overshoot) / rate, posinf=0.0, neginf=0.0)
+        bracket = np.where(is_down, lower, start), np.where(is_down, start, upper)
+        found = find_roots(misses, *bracket, start + step, np.abs(overshoot))
+        t, end = np.where(is_down, found.lower, found.upper), np.where(is_down, lower, upper)
+        chord.past[chosen] = np.where(t == end, chord.past[chosen], span.point(t))
+
+    def _way(self, jet: Jet, v: Floats, x: Floats, index: Any) -> tuple[Floats, Floats]:
+        """The logit of the slope less that of v, and its derivative in the position's logit."""
+        slopes = self.slopes.take(index)
+        logit, rate = slopes.logit(jet.slope)
+        return logit - slopes.logit(v)[0], rate * jet.curvature / self.span.take(index).logit(x)[1]
+
+    def _beyond(self, p: Floats, x: Floats, v: Floats) -> Floats | float:
+        """The gap from the arc's end x to the position p."""
+        if not any(self.span.ends):
+            return 0.0
+        return times(np.abs(p - x), np.abs(np.where(p > x, *self.slopes[::-1]) - v))
 
     def fenchel_gap(self, p: Floats, v: Floats) -> Floats:
         """An upper bound on the area between the graph and the lines at p and at the slope v.
@@ -175,14 +192,13 @@ class Arc:
         """
         x, at_x, q, at_q, past = self.chord(p, v)
         v = np.clip(v, *self.slopes)
-        beyond = times(np.abs(p - x), np.abs(np.where(p > x, *self.slopes[::-1]) - v))
         rise, left = self._miss(at_x, v), self._miss(at_q, v)
         is_short = np.sign(left) == np.sign(rise)
         rounding = _ROUNDING * (np.abs(at_x.value) + np.abs(at_q.value) + np.abs(v * (x - q)))
         above_tangent = at_x.value - at_q.value - v * (x - q) + rounding
         above_tangent += np.abs(left * (q - np.where(is_short, past, x)))
         box = np.abs(rise * (x - np.where(is_short, past, q)))  # in which no large values cancel
-        return beyond + np.where(rise == 0, 0.0, np.fmin(above_tangent, box))
+        return self._beyond(p, x, v) + np.where(rise == 0, 0.0, np.fmin(above_tangent, box))
 
     def dual_prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
         """u where position + slope / rho is nearest to the point, given a guess at the position."""

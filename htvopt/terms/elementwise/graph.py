@@ -40,14 +40,15 @@ class Graph:
     def jet(self, p: Floats) -> Jet:
         return evaluate(self.function, self.inside(p), slice(None))
 
-    def fenchel_gap(self, p: Floats, v: Floats) -> Floats:
+    def fenchel_gap(self, p: Floats, v: Floats, roughly: bool) -> Floats:
         """f(p) + f*(v) - v p, summed from parts that are none of them negative."""
         x = self.inside(p)
         gap = np.zeros(len(p)) if self.domain is None else np.abs(v * (p - x))
         for block in self.blocks:
             gap[block.rows] += block.fenchel_gap(x[block.rows], v[block.rows])
         for arc in self.arcs:
-            gap[arc.rows] += arc.fenchel_gap(x[arc.rows], v[arc.rows])
+            of_arc = arc.estimated_gap if roughly else arc.fenchel_gap
+            gap[arc.rows] += of_arc(x[arc.rows], v[arc.rows])
         return gap
 
     def prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
@@ -80,7 +81,7 @@ class Graph:
         x, (first, last) = self.inside(p), self.minimisers
         by_values = jet.value - self.minimum + _ROUNDING * np.abs(self.minimum)
         by_slope = np.abs(jet.slope * (x - np.clip(x, first, last)))
-        return np.clip(by_values, 0.0, by_slope)
+        return np.maximum(np.where(by_slope < by_values, by_slope, by_values), 0.0)
 
     @cached_property
     def minimisers(self) -> Interval:
@@ -100,8 +101,10 @@ class Graph:
 
     @cached_property
     def minimum(self) -> Floats:
-        first = self.minimisers.lower
-        return np.where(np.isnan(first), np.nan, self.jet(self.centre).value)
+        """NaN where it is not attained."""
+        is_level = (self.slopes.lower == 0) & (self.slopes.upper == 0)
+        is_attained = is_level | ~np.isnan(self.minimisers.lower)
+        return np.where(is_attained, self.jet(self.centre).value, np.nan)
 
     @cached_property
     def centre(self) -> Floats:

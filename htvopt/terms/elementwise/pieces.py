@@ -8,7 +8,7 @@ from htvopt._arrays import Floats, Indices, Mask
 from htvopt._roots import FAR, find_roots
 from htvopt.terms.elementwise.functions import Function, evaluate
 
-# Two curves can cross any number of times, and are compared at these distances from a piece's middle.
+# Two curves can cross any number of times, and are compared at these distances within a piece.
 # A crossing that is missed costs the solvers time, and leaves their bounds true.
 _LADDER = np.geomspace(1e-10, 1e10, 21)
 
@@ -94,7 +94,7 @@ def _crossings(pieces: Pieces, switch: Function, order: int) -> tuple[Indices, F
 
 
 def _at_end(pieces: Pieces, end: Floats, switch: Function, order: int) -> Floats:
-    """Far out, two parabolas round to the same value. So they are compared by their coefficients."""
+    """Far out, two parabolas round to the same value. So their coefficients are compared."""
     if switch.degree <= 2:
         x = np.where(np.isfinite(end), end, pieces.moderate())
         value, slope, curvature = evaluate(switch, x, pieces.rows)
