@@ -5,6 +5,8 @@ import dataclasses
 import cvxpy as cp
 import numpy as np
 import pytest
+import statsmodels.api as sm
+from scipy.stats import expectile
 from sklearn import linear_model, svm
 
 import htvopt as ho
@@ -44,6 +46,8 @@ def location(loss, y):
         (losses.EpsilonInsensitive(0), REALS, lambda p, y: np.abs(y - p)),
         (losses.Hinge(), LABELS, lambda p, y: np.maximum(1 - y * p, 0)),
         (losses.Logistic(), LABELS, lambda p, y: np.log1p(np.exp(-y * p))),
+        (losses.Expectile(0.2), REALS, lambda p, y: np.abs(0.2 - (y < p)) * (y - p) ** 2),
+        (losses.Power(1.5), REALS, lambda p, y: np.abs(y - p) ** 1.5 / 1.5),
         (losses.Poisson(), COUNTS, lambda p, y: np.exp(p) - y * p),
         (losses.Custom(lambda p, y: cp.abs(y - p) ** 3), REALS, lambda p, y: np.abs(y - p) ** 3),
     ],
@@ -69,6 +73,31 @@ def test_large_lam_gives_scikit_learns_linear_model(loss, y, model):
     assert affine_fit(loss, y) == pytest.approx(
         X @ model.coef_.ravel() + model.intercept_, abs=1e-3
     )
+
+
+TRIALS = RNG.integers(1, 9, 80)
+AMOUNTS = np.exp(TREND) * RNG.gamma(3, 1 / 3, 80)
+LOG = sm.families.links.Log()
+
+
+@pytest.mark.parametrize("solver", ["auto", "admm", "clarabel"])
+@pytest.mark.parametrize(
+    ("loss", "y", "family"),
+    [
+        (losses.Gamma(), AMOUNTS, sm.families.Gamma(LOG)),
+        (losses.Gamma(), 1e9 * AMOUNTS, sm.families.Gamma(LOG)),
+        (losses.Tweedie(1.3), AMOUNTS * (COUNTS > 2), sm.families.Tweedie(LOG, 1.3)),
+        (losses.Binomial(), RNG.binomial(TRIALS, X[:, 0]) / TRIALS, sm.families.Binomial()),
+        (losses.Expectile(0.5), REALS, sm.families.Gaussian()),
+        (losses.Power(2), REALS, sm.families.Gaussian()),
+    ],
+)
+def test_without_a_penalty_the_coefficients_are_those_of_a_glm(loss, y, family, solver):
+    design = sm.add_constant(X)
+    expected = sm.GLM(y, design, family, var_weights=TRIALS).fit(tol=1e-12).params
+    solution = ho.Problem(y, np.eye(3), 0, design, loss, TRIALS).solve(solver, tol=1e-8)
+    # A gap leaves c open by its square root, though Newton's method ends far nearer.
+    assert solution.c == pytest.approx(expected, abs=1e-5 if solver == "auto" else 1e-3)
 
 
 def test_large_lam_gives_scikit_learns_huber_regression():
@@ -101,6 +130,8 @@ def test_quantile_fit_has_the_stated_coverage(q):
 
 def test_constant_fits_are_the_classical_statistics():
     assert location(losses.Squared(), REALS) == pytest.approx(REALS.mean(), abs=1e-4)
+    assert location(losses.Expectile(0.8), REALS) == pytest.approx(expectile(REALS, 0.8), abs=1e-4)
+    assert location(losses.Power(1), REALS[1:]) == pytest.approx(np.median(REALS[1:]), abs=1e-4)
     assert location(losses.Absolute(), REALS[1:]) == pytest.approx(np.median(REALS[1:]), abs=1e-4)
     assert location(losses.Poisson(), COUNTS) == pytest.approx(np.log(COUNTS.mean()), abs=1e-4)
     odds = np.sum(LABELS > 0) / np.sum(LABELS < 0)
@@ -120,7 +151,7 @@ def test_a_new_loss_is_one_small_class():
 def test_custom_loss_reaches_the_optimum_of_its_built_in_twin():
     problem = ho.Problem(REALS, L=L, lam=0.02, loss=losses.Huber(0.2), weights=WEIGHTS)
     solution = problem.replace(loss=losses.Custom(lambda p, y: cp.huber(y - p, 0.2) / 2)).solve()
-    assert solution.gap is None
+    assert solution.gap <= 1e-6
     assert solution.objective == pytest.approx(problem.solve().objective, rel=2e-6)
 
 
@@ -144,6 +175,9 @@ def test_losses_are_immutable_values():
         (losses.Quantile, 0, "quantile q must"),
         (losses.Quantile, 1, "strictly between 0 and 1"),
         (losses.EpsilonInsensitive, -1, "eps must be non-negative"),
+        (losses.Expectile, 1, "expectile q must lie strictly between"),
+        (losses.Power, 0.5, "at least 1"),
+        (losses.Tweedie, 2, "strictly between 1 and 2"),
         (losses.Custom, 3, "needs a function"),
     ],
 )
@@ -163,7 +197,9 @@ def root(prediction, y):
         (losses.Logistic(), 2 * LABELS, r"Logistic\(\) needs labels"),
         (losses.Poisson(), COUNTS - 1, "non-negative counts.*-1"),
         (losses.Custom(root), REALS, r"Custom\(root\) is not convex"),
-        (losses.Custom(lambda p, y: cp.sum_squares(y - p)), REALS, "Do not sum it"),
+        (losses.Gamma(), np.append(COUNTS[1:] + 1, 0), "positive values.*0 in row 79"),
+        (losses.Tweedie(1.5), COUNTS - 1, "non-negative values.*-1 in row"),
+        (losses.Binomial(), COUNTS, "shares from 0 to 1.*trials as weights"),
         (losses.Custom(lambda p, y: np.log1p(p)), REALS, "failed on a CVXPY variable"),
         (losses.Squared, REALS, "loss must be an instance"),
         ("huber", REALS, "loss must be an instance"),

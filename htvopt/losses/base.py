@@ -112,7 +112,12 @@ def stated_value(
         least = cp.Problem(cp.Minimize(total)).solve(solver="CLARABEL")
         if not np.isfinite(least):
             return np.full(losses.shape, least)
-    return np.asarray(losses.value, dtype=float)
+    values = np.asarray(losses.value, dtype=float)
+    # Outside its domain, CVXPY evaluates an atom such as 1 / p by a formula that it does not mean.
+    for condition in losses.domain:
+        if condition.shape == values.shape != ():
+            values = np.where(condition.violation() > 0, np.inf, values)
+    return values
 
 
 @dataclass(frozen=True, repr=False)

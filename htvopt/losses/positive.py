@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from htvopt._arrays import Floats, as_nonnegative
 from htvopt.losses.base import Loss, require
 
@@ -24,7 +26,7 @@ class Gamma(Loss):
     strictly_convex = True
 
     def expression(self, prediction: "cp.Expression", y: Floats) -> "cp.Expression":
-        return cp.multiply(y, cp.exp(-prediction)) + prediction
+        return cp.exp(np.log(y) - prediction) + prediction
 
     def check(self, y: Floats) -> None:
         require(self, y, y > 0, "positive values", "; Tweedie(power) also takes zeros")

@@ -35,7 +35,8 @@ def as_text(
         "subject to": [constraint_formula(constraint)[0] for constraint in constraints],
         "where": [*definitions, f"lam = {lam:g}"],
         "sizes": sizes,
-        "auto solver": [_solvers(model), *_reasons(model)],
+        "structure": list(_reasons(model)),
+        "auto solver": [_solvers(model)],
     }
     return "\n".join(
         f"{'' if number else title:<13}{line}"
@@ -65,9 +66,8 @@ def as_latex(
         rf"\min_{{c \in \mathbb{{R}}^{{{model.n}}}}}": [" + ".join(sums)],
         r"\text{subject to}": [constraint_formula(constraint)[1] for constraint in constraints],
         r"\text{where}": definitions,
-        r"\text{auto solver}": [
-            rf"\text{{{line.replace('_', ' ')}}}" for line in (_solvers(model), *_reasons(model))
-        ],
+        r"\text{structure}": [rf"\text{{{line}}}" for line in _reasons(model)],
+        r"\text{auto solver}": [rf"\text{{{_solvers(model).replace('_', ' ')}}}"],
     }
     rows = [
         rf"{'' if number else title} \quad & {line}"
@@ -103,4 +103,4 @@ def _reasons(model: Model) -> Iterator[str]:
         elif not is_built_in(type(term.loss)):
             yield f"E{k} is elementwise, so the native solvers and the gap apply to it"
     if all(term.is_known for term in model.observations) and (reason := obstacle(model)):
-        yield f"not the interior-point solver, as {reason}"
+        yield f"the interior-point solver is passed over, as {reason}"

@@ -1,5 +1,6 @@
 """Pictures of paths, validation, convergence and duals."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -81,6 +82,18 @@ def test_bad_input_is_refused(draw, message):
 
 
 def test_convergence_needs_a_gap():
-    solution = PAIR.replace(loss=ho.losses.Custom(lambda p, y: (p - y) ** 2)).solve()
+    solution = PAIR.replace(loss=ho.losses.Custom(lambda p, y: cp.norm(p - y))).solve()
     with pytest.raises(ValueError, match="no duality gap"):
         ho.plot.convergence(solution)
+
+
+def test_a_report_is_drawn_as_brackets_around_the_optimum():
+    y = np.random.default_rng(0).normal(size=60)
+    problem = ho.Problem(y, np.diff(np.eye(60), 2, axis=0), lam=30)
+    report = ho.crosscheck(problem, ["fista", "interior_point", "clarabel"], max_iter=40)
+    ax = ho.plot.convergence(report)
+    ends = {line.get_label(): line.get_ydata() for line in ax.lines}
+    optimum, fista = report.runs[1].objective, report.runs[0]
+    expected = np.array([fista.lower_bound, fista.objective]) / optimum - 1
+    assert ends["fista (stopped short)"] == pytest.approx(expected, abs=1e-6)
+    assert -1e-6 < ends["CLARABEL"][0] <= 0 <= ends["CLARABEL"][1] < 1e-6

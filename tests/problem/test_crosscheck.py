@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -11,15 +12,18 @@ from htvopt.solvers.runner import Runner
 
 def test_solvers_agree_on_denoising(problem):
     report = ho.crosscheck(problem)
-    assert report.agree
+    assert (report.agree, report.consistent) == (True, True)
     assert {"fista", "interior_point", "CLARABEL"} <= {run.solver for run in report.runs}
     header, *rows, verdict = str(report).splitlines()
-    assert all(word in header for word in ("objective", "excess", "dHc", "gap", "seconds"))
+    assert all(
+        word in header for word in ("lower bound", "objective", "excess", "dHc", "gap", "seconds")
+    )
     assert verdict.startswith("AGREE")
     best = min(report.runs, key=lambda run: run.objective)
     for run, row in zip(report.runs, rows, strict=True):
         assert row.startswith(run.solver)
         assert run.objective == problem.objective(run.solution.c)
+        assert run.lower_bound <= best.objective * (1 + 1e-12)
         assert run.excess == pytest.approx(run.objective / best.objective - 1, abs=1e-14)
         assert run.difference == np.abs(run.solution.c - best.solution.c).max()
 
@@ -93,3 +97,44 @@ def test_a_solver_that_fails_outright_is_shown(problem, tamper):
 def test_one_solver_is_no_comparison(problem, solvers):
     with pytest.raises(ValueError, match="at least two"):
         ho.crosscheck(problem, solvers)
+
+
+def test_a_lower_bound_above_another_solvers_objective_is_a_contradiction(problem, tamper):
+    tamper(["fista"], lambda s: dataclasses.replace(s, lower_bound=s.objective * (1 + 1e-5)))
+    report = ho.crosscheck(problem, ["interior_point", "fista"])
+    assert (report.consistent, report.agree) == (False, False)
+    assert "interior_point is below the lower bound of fista" in report.verdict
+
+
+def test_a_point_that_breaks_a_constraint_contradicts_nothing(problem):
+    bounded = problem.replace(constraints=[ho.constraints.bounds(upper=problem.y.min() - 1)])
+    report = ho.crosscheck(bounded, ["admm", "interior_point"], max_iter=12)
+    early, optimum = report.runs[0], bounded.solve()
+    assert (early.feasible, report.consistent) == (False, True)
+    assert early.lower_bound <= optimum.objective
+
+
+@pytest.mark.parametrize("other", ["auto", ho.solvers.CVXPY("clarabel")])
+def test_a_solver_votes_once(problem, other):
+    conic = problem.replace(loss=ho.losses.Custom(lambda p, y: cp.norm(y - p)))
+    report = ho.crosscheck(conic, [other, "clarabel"])
+    assert (report.agree, report.consistent) == (False, True)
+    assert "every run was CLARABEL" in report.verdict
+
+
+def test_slow_solvers_stop_at_their_budget_and_their_brackets_count():
+    x = np.linspace(-6, 6, 1000)
+    y = 1.5 * np.sin(x) + np.sin(2 * x) + np.random.default_rng(0).normal(0, 0.2, 1000)
+    report = ho.crosscheck(ho.Problem(y, np.diff(np.eye(1000), 4, axis=0), lam=1e6))
+    runs = {run.solver: run for run in report.runs}
+    assert report.consistent
+    assert report.verdict.startswith("PROVED: interior_point proves the optimum")
+    for slow in (runs["fista"], runs["admm"]):
+        assert slow.solution.iterations < 5000
+        assert 0 < slow.lower_bound < runs["interior_point"].objective < slow.objective
+
+
+def test_a_named_solver_has_no_budget():
+    y = np.random.default_rng(0).normal(size=100)
+    report = ho.crosscheck(ho.Problem(y, np.diff(np.eye(100), 3, axis=0), 1e3), ["fista", "auto"])
+    assert (report.agree, report.runs[0].solution.iterations > 100_000) == (True, True)

@@ -2,6 +2,7 @@
 
 import warnings
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -14,6 +15,8 @@ def assert_bounds_excess(problem, optimum, solver, max_iter):
         warnings.simplefilter("always", ho.ConvergenceWarning)
         solution = problem.solve(solver, max_iter=max_iter)
     assert solution.converged != any(w.category is ho.ConvergenceWarning for w in caught)
+    assert solution.lower_bound <= optimum + 1e-8 * abs(optimum)
+    assert not solution.converged or solution.lower_bound >= optimum - 1.1e-6 * abs(optimum)
     objective = problem.objective(solution.c)
     assert objective - optimum <= solution.gap * abs(objective) + 1e-8 * abs(optimum)
 
@@ -163,7 +166,7 @@ def test_certify_refuses_vectors_that_do_not_fit(vectors, message):
 @pytest.mark.parametrize(
     "custom",
     [
-        {"loss": ho.losses.Custom(ho.losses.Squared().expression)},
+        {"loss": ho.losses.Custom(lambda p, y: cp.sum_squares(y - p) / 2)},
         {"constraints": [ho.constraints.custom(lambda c: [c[5] <= 10])]},
     ],
 )

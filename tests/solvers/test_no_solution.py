@@ -113,7 +113,7 @@ def test_classes_that_one_point_keeps_from_being_separable_have_a_minimiser():
 
 def test_a_custom_loss_with_a_distant_minimiser_is_not_called_unbounded(monkeypatch):
     monkeypatch.setattr("htvopt.solvers.conic.engine.call", lambda *_: "unbounded")
-    distant = losses.Custom(lambda p, y: cp.abs(p - y - 1e11))
+    distant = losses.Custom(lambda p, y: cp.norm1(p - y - 1e11))
     with pytest.raises(ho.SolverError):
         PROBLEM.replace(loss=distant).solve()
 

@@ -1,5 +1,6 @@
 """Paths of lam, and the lam at which they end."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.linalg import null_space
@@ -82,10 +83,34 @@ def test_lam_max_of_affine_data_is_zero(denoising):
         assert problem.replace(y=y).lam_max() == pytest.approx(0, abs=1e-10)
 
 
-@pytest.mark.parametrize("case", [("huber",), ("squared", "bounds")])
-def test_lam_max_needs_plain_least_squares(solved_by_hand, case):
-    with pytest.raises(ValueError, match="squared loss without constraints"):
-        solved_by_hand(*case)[0].lam_max()
+@pytest.mark.parametrize("design", ["identity", "sampled"])
+@pytest.mark.parametrize(
+    "loss", ["absolute", "huber", "quantile", "epsilon", "hinge", "logistic", "poisson"]
+)
+def test_lam_max_of_any_loss_is_where_the_creases_end(solved_by_hand, loss, design):
+    problem = solved_by_hand(loss, "free", design)[0]
+    lams = problem.lam_max() * np.array([0.999, 1.001, 100])
+    below, above, far = problem.path(lams, tol=1e-11)
+    assert np.abs(problem.L @ below.c).sum() > 1e3 * np.abs(problem.L @ above.c).sum()
+    assert below.objective < above.objective == pytest.approx(far.objective, rel=1e-10)
+
+
+def test_lam_max_of_a_median_with_ties_has_a_closed_form():
+    """The three 0s can share the slope that the two 1s leave, so no u is above 1."""
+    problem = ho.Problem([1, 0, 0, 0, 1], np.diff(np.eye(5), axis=0), loss=ho.losses.Absolute())
+    assert problem.lam_max() == pytest.approx(1, rel=1e-6)
+    assert problem.replace(y=[1e12, 0, 0, 0, 1]).lam_max() == pytest.approx(1, rel=1e-6)
+
+
+def test_lam_max_says_what_it_cannot_take(solved_by_hand):
+    with pytest.raises(ValueError, match="without constraints"):
+        solved_by_hand("squared", "bounds")[0].lam_max()
+    with pytest.raises(ValueError, match=r"elementwise.*one number"):
+        solved_by_hand()[0].replace(
+            loss=ho.losses.Custom(lambda p, y: cp.norm(y - p)), weights=None
+        ).lam_max()
+    with pytest.raises(ho.UnboundedError, match="separable"):
+        ho.Problem([-1, -1, 1], [[1, -2, 1]], loss=ho.losses.Logistic()).lam_max()
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -11,7 +11,7 @@ Reference: Rockafellar, Convex Analysis (1970), section 31.
 """
 
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -30,7 +30,7 @@ STRICTER = 10
 _CANCELLED = 1e-2
 # Times the data's range: a few runaway values do not loosen the constraints on others.
 _WIDEST = 100
-_UNKNOWN_SHARE = 1e-4  # of a typical objective; CVXPY's solvers resolve no less to six digits
+_LEAST_SHARE = 1e-4  # of a typical objective; CVXPY's solvers resolve no less to six digits
 _NEAR_ROUNDING = 10  # a gap within this factor of what rounding causes is as small as it can get
 _SLIGHT = 1e-2  # of the gap, or of tol: a charge for r that is not worth a linear solve
 _DOUBT = "H is so nearly singular that the minimiser may lie far away, and no bound was found"
@@ -82,9 +82,10 @@ class Certifier:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.zero = ZeroBound(model)
-        self._least_size = 0.0
-        if not model.is_known:
-            self._least_size = _UNKNOWN_SHARE * model.typical_cost(model.spread or model.unit)
+
+    @cached_property
+    def _least_size(self) -> float:
+        return _LEAST_SHARE * self.model.typical_cost(self.model.spread or self.model.unit)
 
     @np.errstate(all="ignore")
     def estimate(self, point: Point, lam: float) -> Certificate:
@@ -186,7 +187,10 @@ class Certifier:
             removable += float(deviance.sum())
             signed += 0.0 if term.is_nonnegative else float(np.abs(cost).sum() + deviance.sum())
         objective = abs(float(sum(each.values.sum() for each in costs)))
-        return max(min(removable, max(objective, _CANCELLED * signed)), self._least_size)
+        size = max(objective, _CANCELLED * signed)
+        if removable < size:
+            size = min(max(removable, self._least_size), size)
+        return size if model.is_known else max(size, self._least_size)
 
     def _multipliers(
         self, point: Point, terms: Sequence[Term], values: Sequence[Floats], reach: float

@@ -126,7 +126,7 @@ def _is_held(model: Model, cone: _RecessionCone, optimum: Certificate) -> bool:
     """Whether the rows that cannot move leave no way for the saturated ones to."""
     terms = model.terms(optimum.lam)
     gains = [np.abs(t.subgradient(p)) for t, p in zip(terms, optimum.values, strict=True)]
-    excess = max(optimum.gap, _HELD**2) * max(optimum.size, optimum.objective)
+    excess = max(optimum.gap * optimum.size, _HELD**2 * model.typical_cost(model.unit))
     loose = (cone.escape != 0) & (np.concatenate(gains) < _SATURATED * excess)
     if not loose.any():
         return True

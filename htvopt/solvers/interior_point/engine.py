@@ -115,10 +115,10 @@ class InteriorPoint(Engine):
             better = measures < (_BRISK if creeping else _PROGRESS) * records
             records[better] = measures[better]
             idle = 0 if better.any() else idle + 1
-            if idle > _PATIENCE or not np.isfinite(verdict.objective):
+            if idle > _PATIENCE:
                 break
             before, x = x, self._next(x, verdict, total)
-            if not np.isfinite(x.u).all():
+            if not np.isfinite(x.u.sum() + x.c.sum()):
                 break
         monitor.reason = "its steps made no more progress"
 

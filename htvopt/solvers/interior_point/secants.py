@@ -12,14 +12,15 @@ References:
 
 import numpy as np
 
-from htvopt._arrays import Floats
+from htvopt._arrays import Floats, Mask
 from htvopt.solvers.interior_point.barrier import Iterate
 from htvopt.solvers.interior_point.stack import Stack
 from htvopt.terms.elementwise.arcs import Arc
 
 _SHORTEST = 1e-9  # of the positions: a shorter chord has too few digits, and a tangent does as well
 _FLATTEST = 1e-200  # stands in for a curvature of 0
-_WIDEST = 1e3  # times the reach, within which a first line spans all the slopes of its arc
+_SATURATED = 1e3  # how much flatter than the last line a tangent may be
+_WIDEST = 1e3  # times the reach, within which a first line doubles its slope, or spans its arc's
 
 
 def fit_secants(stack: Stack, x: Iterate, values: Floats) -> None:
@@ -29,7 +30,9 @@ def fit_secants(stack: Stack, x: Iterate, values: Floats) -> None:
         secant = (at_p.slope - at_q.slope) / (p - q)
         is_clear = (np.abs(p - q) > _SHORTEST * np.abs(q)) & (secant > 0) & (secant < np.inf)
         curvature = np.where(is_clear, secant, at_q.curvature)
-        _set_line(stack, arc, place, q, at_q.slope, curvature)
+        # Where the slope has reached its limit, a tangent says nothing, and the last line stays.
+        is_new = is_clear | (_SATURATED * curvature * stack.inverse_curvature[place] > 1)
+        _set_line(stack, arc, place, q, at_q.slope, curvature, is_new)
 
 
 def first_secants(stack: Stack, reach: Floats) -> None:
@@ -43,13 +46,20 @@ def first_secants(stack: Stack, reach: Floats) -> None:
         )
         chords = [(arc.jet(end).slope - slope) / (end - centre) for end in ends]
         curvature = np.fmin(*np.where(np.greater(chords, 0), chords, np.nan))
-        width = np.nan_to_num(arc.slopes.upper - arc.slopes.lower, posinf=0.0)
+        width = np.minimum(arc.slopes.upper - arc.slopes.lower, np.abs(slope))
         curvature = np.fmax(curvature, width / (_WIDEST * reach[place]))
         _set_line(stack, arc, place, centre, slope, curvature)
 
 
 def _set_line(
-    stack: Stack, arc: Arc, place: slice, position: Floats, slope: Floats, curvature: Floats
+    stack: Stack,
+    arc: Arc,
+    place: slice,
+    position: Floats,
+    slope: Floats,
+    curvature: Floats,
+    where: Mask | bool = True,
 ) -> None:
-    inverse = stack.inverse_curvature[place] = 1 / np.fmax(curvature, _FLATTEST)
-    stack.b[place] = position - inverse * (slope - arc.offset)
+    inverse = 1 / np.fmax(curvature, _FLATTEST)
+    np.copyto(stack.inverse_curvature[place], inverse, where=where)
+    np.copyto(stack.b[place], position - inverse * (slope - arc.offset), where=where)

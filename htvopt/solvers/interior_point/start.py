@@ -16,6 +16,7 @@ _CREASE = 1e-3  # a typical one, likewise
 _EQUALITY = 1e3  # times as stiff as the data
 _VIOLATION = 0.1  # the weight of a broken inequality in the first barrier, beside the data's
 _WIDE = 1e3  # times the barrier, where the optimum can lie far from a least-squares fit
+_STEEPEST = 100  # times a typical slope, beyond which the middle of a box is no place to start
 _LEAST_BARRIER = 1e-24  # of the data's energy, so that an exact fit still has an interior
 
 
@@ -91,9 +92,10 @@ def cold_start(
         inner = (stack.lower[place] + centre) / 2, (stack.upper[place] + centre) / 2
         u[place] = np.where(boxed[place], u[place], np.clip(u[place], *inner))
     middle = np.where(boxed, (stack.lower + stack.upper) / 2, 0.0)
-    u = np.where(
-        boxed, middle + np.clip(u, -radius / 2, radius / 2), np.clip(u, stack.lower, stack.upper)
-    )
+    steepest = _STEEPEST * np.sqrt(mu * stiffness) / norms
+    middle = np.clip(middle, -steepest, steepest)
+    inner = (stack.lower + middle) / 2, (stack.upper + middle) / 2
+    u = np.where(boxed, np.clip(middle + u, *inner), np.clip(u, stack.lower, stack.upper))
     u += one_sided * mu / np.maximum(np.abs(misfit), np.sqrt(mu / stiffness) * norms)
     slack = np.where(present, [u - stack.lower, stack.upper - u], 1.0)
     excess = np.where(boxed, misfit - stack.inverse_curvature * u, 0.0)

@@ -44,6 +44,7 @@ def graph_of(function: Function, guesses: Floats) -> Graph:
     # Between neighbours the slope jumps, or differs only as much as their distance explains.
     k = np.flatnonzero(~is_last)
     explained = _EXPLAINED * (left[k + 1] - right[k]) * (bend_right[k] + bend_left[k + 1])
+    explained[is_flat[k] & is_flat[k + 1]] = 0.0  # no segment would be left to span the jump
     is_kink = low[k + 1] - high[k] > np.nan_to_num(explained, posinf=0.0) + _ROUNDING * abs(high[k])
     k, smooth = k[is_kink], k[~is_kink]
     shared = np.clip(0.0, high[smooth], low[smooth + 1])

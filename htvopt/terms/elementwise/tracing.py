@@ -106,7 +106,8 @@ class _Reader:
         if name == "huber":
             return atoms.huber(inner[0], float(expression.M.value))
         if name.lower() == "power":
-            return atoms.power(inner[0], float(expression.p.value), arguments[0].is_concave())
+            facts = arguments[0].is_concave(), arguments[0].is_nonneg()
+            return atoms.power(inner[0], float(expression.p.value), *facts)
         return _ELEMENTWISE[name](*inner)
 
     def _for(self, rows: Mask, expression: "cp.Expression", at: Indices) -> Function:
