@@ -7,8 +7,10 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from statistics import geometric_mean
 
 from benchmarks import geometry, losses, predict, solving, workloads
+from benchmarks.literature import LITERATURE
 from benchmarks.measure import Row
 from experiments.runner import print_table
 from htvopt.losses import Huber, Quantile, Squared
@@ -47,8 +49,18 @@ TABLES: dict[str, list[Case]] = {
         partial(solving.against_peers, name="synthetic 100000", lam=0.01),
     ],
     "losses": [
-        partial(losses.twins, name=name, lam=lam)
+        partial(losses.built_in, name=name, lam=lam)
         for name, lam in (("Logistic", 0.3), ("Poisson", 0.3), ("Huber", 0.03))
+    ],
+    "expressions": [
+        partial(losses.expression, name=name, on_grid=on_grid)
+        for name in LITERATURE
+        for on_grid in (False, True)
+    ],
+    "conic": [partial(losses.conic, name=name) for name in losses.CONIC],
+    "crosscheck": [
+        *(partial(solving.crosscheck, name="matterhorn", lam=lam) for lam in (0.001, 0.01, 0.1, 1)),
+        partial(solving.crosscheck, name="cubic trend", lam=1e6),
     ],
     "hand_over": [
         partial(solving.hand_over, name="matterhorn", lowest=1e-5, highest=1e-4),
@@ -60,13 +72,13 @@ TABLES: dict[str, list[Case]] = {
         for name, lowest in (("matterhorn", 0.001), ("housing", 0.1))
     ],
 }
-# The other tables report the peak memory, so each of their rows needs a process of its own.
-WITHOUT_MEMORY = {"evaluation", "projection", "overhead", "small", "losses", "hand_over", "path"}
+# These tables report the peak memory, so each of their rows needs a process of its own.
+WITH_MEMORY = {"meshing", "medium", "large", "growth"}
 
 
 def cell(value: str | float) -> str:
     if isinstance(value, float):
-        return "not reached" if math.isinf(value) else f"{value:.3g}"
+        return "not reached" if math.isinf(value) else "" if math.isnan(value) else f"{value:.3g}"
     return f"{value:,}" if isinstance(value, int) else value
 
 
@@ -75,9 +87,16 @@ def summary(table: str, rows: list[Row]) -> str:
         return [min(float(row[key]) for key in keys) for row in rows]
 
     if table == "small":
-        ratios = [key for key in rows[0] if key.endswith(" / auto")]
-        clarabel, fastest = (math.prod(column(*k)) ** (1 / len(rows)) for k in (ratios[:1], ratios))
+        keys = [key for key in rows[0] if key.endswith(" / auto")]
+        clarabel, fastest = (geometric_mean(column(*each)) for each in (keys[:1], keys))
         return f"Geometric means: {clarabel:.2f} x Clarabel, {fastest:.2f} x the fastest peer.\n"
+    if table == "expressions":
+        ratios = [each for each in column("Clarabel / ours") if math.isfinite(each)]
+        twins = [each for each in column("ours / twin") if not math.isnan(each)]
+        return (
+            f"Geometric mean: {geometric_mean(ratios):.2f} x Clarabel, in the {len(ratios)} rows "
+            f"that it solves. Beside a twin: at most {max(twins, default=math.nan):.2f}.\n"
+        )
     if table == "growth":
         sizes, times = column("points"), column("solve (s)")
         return f"Time grows like n^{math.log(times[-1] / times[0], sizes[-1] / sizes[0]):.2f}.\n"
@@ -112,7 +131,7 @@ def main() -> None:
         rows = []
         for case in cases:
             try:
-                if table in WITHOUT_MEMORY:
+                if table not in WITH_MEMORY:
                     rows.append(workloads.measured(case, options.data))
                 else:
                     rows.append(in_fresh_process(case, options.data))

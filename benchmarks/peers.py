@@ -37,6 +37,8 @@ def by_hand(problem: ho.Problem, solver: str, **options: Any) -> np.ndarray | No
             misfit = cp.sum(cp.logistic(-cp.multiply(problem.y, prediction)))
         case ho.losses.Poisson():
             misfit = cp.sum(cp.exp(prediction)) - problem.y @ prediction
+        case ho.losses.Custom(fn):
+            misfit = cp.sum(fn(prediction, problem.y))
         case _:
             misfit = cp.sum_squares(residual) / 2
     with warnings.catch_warnings(action="ignore"):

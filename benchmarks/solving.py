@@ -1,11 +1,13 @@
 """Solvers beside hand-written CVXPY and beside each other."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 import htvopt as ho
@@ -99,3 +101,20 @@ def overhead(folder: Path, loss: ho.losses.Loss, on_grid: bool) -> Row:
         "by hand (s)": times["hand"],
     }
     return row | {f"{key} / by hand": times[key] / times["hand"] for key in ("to_cvxpy", "solve")}
+
+
+def crosscheck(folder: Path, name: str, lam: float) -> Row:
+    """The default line-up, beside Clarabel by hand at its defaults, even if that fails."""
+    problem = workloads.problem(folder, name).replace(lam=lam)
+
+    def clarabel() -> None:
+        with suppress(cp.SolverError):
+            peers.by_hand(problem, "CLARABEL")
+
+    report = ho.crosscheck(problem)
+    times = race({"ours": partial(ho.crosscheck, problem), "Clarabel": clarabel}, rounds=3)
+    fista = report.runs[0]
+    row: Row = {"work": name, "lam": float(lam), "seconds": times["ours"]}
+    row |= {"ours / Clarabel": times["ours"] / times["Clarabel"]}
+    row |= {"FISTA's bracket": f"{fista.lower_bound:.6g} to {fista.objective:.6g}"}
+    return row | {"verdict": report.verdict.split(":")[0]}

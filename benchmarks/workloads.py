@@ -27,11 +27,15 @@ def sample(folder: Path, name: str) -> Part:
 
 
 def problem(folder: Path, name: str) -> ho.Problem:
-    """With H = I on the points of `sample`, or by the name "face lattice"."""
+    """With H = I on the points of `sample`, or by the name "face lattice" or "cubic trend"."""
     if name == "face lattice":
         X, y = read(folder, "face_train")
         mesh = ho.Mesh(np.column_stack(read(folder, "face_lattice")))
         return ho.Problem(y, L=ho.operators.htv(mesh), H=ho.operators.sample(mesh, X))
+    if name == "cubic trend":
+        x = np.linspace(-6, 6, 1000)
+        y = 1.5 * np.sin(x) + np.sin(2 * x) + np.random.default_rng(0).normal(0, 0.2, len(x))
+        return ho.Problem(y, L=np.diff(np.eye(len(x)), 4, axis=0))
     X, y = sample(folder, name)
     return ho.Problem(y, L=ho.operators.htv(ho.Mesh(X)))
 

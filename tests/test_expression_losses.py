@@ -194,7 +194,7 @@ def test_one_number_takes_no_weights():
 
 def test_a_domain_that_contradicts_a_constraint_is_infeasible():
     loss = Custom(lambda p, y: p - cp.multiply(y, cp.log(p)))
-    with pytest.raises(ho.InfeasibleError, match="bounds.*the domain of Custom"):
+    with pytest.raises(ho.InfeasibleError, match=r"bounds.*the domain of Custom"):
         ho.Problem(
             np.exp(Y), L, 0.05, H, loss, constraints=[ho.constraints.bounds(upper=-1)]
         ).solve()

@@ -14,6 +14,7 @@ from htvopt.estimators.passes import forgiving_path
 from htvopt.estimators.splits import Fold
 from htvopt.losses.links import LINKS
 from htvopt.solvers import Solution
+from htvopt.terms.elementwise.scale import best_constant, predicts_y, undeclared_graph
 
 # The range, in units of the lam at which the penalty's pull on a vertex matches the data's.
 _LOWEST, _HIGHEST = 2e-3, 30.0
@@ -30,9 +31,12 @@ def lam_range(design: Design, count: int | None = None) -> Floats:
     """From near interpolation to near an affine fit, by default in steps of about 2."""
     problem, (n, dim) = design.problem, design.mesh.points.shape
     y, weights, loss = problem.y, problem.weights, problem.loss
-    step = _STEP * ((y.std() or 1.0) if loss.link == "identity" else 1.0)
+    is_in_units = predicts_y(loss, y)
+    step = _STEP * ((y.std() or 1.0) if is_in_units else 1.0)
     with np.errstate(all="ignore"):
         level = LINKS[loss.link].prediction(np.average(y, weights=weights, keepdims=True)).item()
+        if not is_in_units and (graph := undeclared_graph(loss, y)) is not None:
+            level = best_constant(graph, weights)
         level = level if np.isfinite(level) else 0.0
         above, below = (loss(np.full(len(y), level + side * step), y) for side in (1, -1))
     pull = np.nansum(weights * np.abs(above - below)) / (2 * step * n)
@@ -96,6 +100,8 @@ class FoldFit:
         """The loss of each held-out row if it were predicted exactly; not 0 for counts."""
         loss, y = self.settings.loss, self.rows.y[self.fold.test]
         with np.errstate(all="ignore"):
+            if (graph := undeclared_graph(loss, y)) is not None:
+                return np.nan_to_num(graph.minimum)
             exact = LINKS[loss.link].prediction(y)
         finite = np.isfinite(exact)
         return np.where(finite, loss(np.where(finite, exact, 0.0), y), 0.0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from htvopt._arrays import Floats
 from htvopt.losses import Loss
+from htvopt.terms.elementwise.scale import predicts_y
 
 # A kink of the loss is rounded over this quantile of the residuals' sizes, and at least over this
 # share of their mean. With less, the few rows that the fit passes through would pin it.
@@ -56,7 +57,7 @@ class Objective:
         self.X, self.y, self.loss, self.count = X, y, loss, count
         self.weights = weights * (count / weights.sum())
         self.is_least_squares = loss.is_least_squares
-        self._in_units_of_y = loss.link == "identity"
+        self._in_units_of_y = predicts_y(loss, y)
         self.is_robust = self._in_units_of_y and self._grows_linearly()
         self._least_step = np.sqrt(_ROUNDING_NOISE) * (np.abs(y).max() or 1.0)
         self.least_dispersion = 0.0

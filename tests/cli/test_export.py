@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import meshio
 import numpy as np
 import pytest
@@ -48,3 +50,12 @@ def test_vtu_holds_curves_and_solids_with_their_predictions(dim, cell, htvopt):
 def test_what_a_format_cannot_hold_is_refused(dim, name, cause, refused):
     save_model(dim)
     assert cause in refused(f"export m -o {name}")
+
+
+def test_a_binomial_model_is_exported_as_its_shares(htvopt):
+    rows = [f"{x},{share},{20 + x}" for x, share in enumerate([0, 0.2, 0.1, 0.6, 0.9, 0.5, 1])]
+    Path("t.csv").write_text("\n".join(["x,share,trials", *rows]))
+    htvopt("fit t.csv --target share --weights trials --loss binomial --lam 1 -o m")
+    htvopt("export m -o m.vtu")
+    written = meshio.read("m.vtu")
+    assert_allclose(written.point_data["value"], ho.load("m").predict(written.points[:, :1]))

@@ -137,6 +137,8 @@ def test_mistaken_flags(flags, cause, refused, survey):
         ("x,y\n1,NA\nNA,2\n3,NA\n", "", "Every row"),
         ("x,y\n1,1\n2,2\n3,5\n", "", "at least 5 complete rows"),
         ("x,y\n1,1\n2,-2\n", "--loss poisson", "row 3, column 'y'"),
+        ("x,y\n1,1\n2,NA\n3,0\n", "--loss gamma", "row 4, column 'y': for --loss gamma"),
+        ("x,y\n1,0.5\n2,7\n", "--loss binomial", "shares from 0 to 1, but is 7"),
         ("x,y\n0,0\n1,0\n2,0\n", "--loss poisson --lam 1", "--bounds"),
         ("x,y,w\n1,1,1\n2,2,-1\n", "--weights w", "row 3, column 'w'"),
         ("x,y,w\n1,1,0\n2,2,0\n", "--weights w", "is zero"),

@@ -61,6 +61,17 @@ def by_hand(problem, lam):
     return cp.Problem(cp.Minimize(cp.sum(losses) + lam * cp.norm1(problem.L @ c))).solve("CLARABEL")
 
 
+@pytest.mark.parametrize("power", [1.01, 1.05, 1.1, 8])
+@pytest.mark.parametrize("lam", [0.003, 0.3])
+def test_a_power_whose_slope_or_its_inverse_is_nearly_level(power, lam):
+    rng = np.random.default_rng(1)
+    X = rng.random((72, 2))
+    y = np.sin(5 * X[:, 0]) + 0.2 * rng.standard_t(4, 72)
+    problem = stated(X, y, ho.losses.Power(power), 6).replace(lam=lam)
+    solution = problem.solve("interior_point", max_iter=60)
+    assert solution.objective == pytest.approx(by_hand(problem, lam), rel=2e-6)
+
+
 # The expression, derivative and curvature.
 OWN = {
     "flat at its least": (

@@ -155,7 +155,7 @@ class Evidence:
         self.leverages = np.clip(1 - self.precisions * variances, 1e-12, 1 - 1e-12)
         amplitudes = root @ (self.pull @ root)
         change = working.start + self._H @ (self.shapes @ amplitudes) - self.predictions
-        length = 1.0 if first and working.loss.link != "log" else self._length(change)
+        length = 1.0 if first and not working.is_logarithmic else self._length(change)
         self.amplitudes = amplitudes
         self.predictions = self.predictions + length * change
 
@@ -179,7 +179,7 @@ class Evidence:
         """The share of a step to take, by which is less where the loss bends more than assumed."""
         working, slopes = self.working, self.slopes
         longest = 1.0
-        if working.loss.link == "log":
+        if working.is_logarithmic:
             longest = _LONGEST_STEP / max(np.abs(change).max(), _LONGEST_STEP)
         assumed = np.sum(working.weights * slopes.second * change**2)
         if assumed == 0:

@@ -28,8 +28,8 @@ _INSIDE = 1e-6  # the share by which a multiplier is pulled into its cone, to gi
 
 def check_feasible(model: Model) -> None:
     if _is_contradictory(model):
-        names = [f"the domain of {t.loss!r}" for t in model.observations if t.domain is not None]
-        names = ", ".join(filter(None, [model.constraint_names, *names]))
+        domains = [f"the domain of {t.loss!r}" for t in model.observations if t.domain is not None]
+        names = ", ".join(filter(None, [model.constraint_names, *domains]))
         raise InfeasibleError(
             f"the constraints are infeasible: no c satisfies {names}. Relax or drop one."
         )

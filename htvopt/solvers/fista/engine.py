@@ -31,7 +31,7 @@ class Fista(Engine):
 
     def __init__(self, model: Model, restarts: bool = True, row_steps: bool = True) -> None:
         super().__init__(model)
-        L, (parabola,) = model.L.A, model.observations[0].blocks() or ()
+        L, parabola = model.L.A, (model.observations[0].blocks() or [])[0]
         self._L = SplitRows.of(L)
         self._y, self._inverse_W = parabola.b, parabola.inverse_curvature
         self._is_greedy, self._is_plain = restarts, not (restarts or row_steps)

@@ -20,19 +20,38 @@ from htvopt.terms.elementwise.arcs import Arc
 _SHORTEST = 1e-9  # of the positions: a shorter chord has too few digits, and a tangent does as well
 _FLATTEST = 1e-200  # stands in for a curvature of 0
 _SATURATED = 1e3  # how much flatter than the last line a tangent may be
+_FURTHEST = 5.0  # times the reach, so about the data's spread, by which q may be further out than p
 _WIDEST = 1e3  # times the reach, within which a first line doubles its slope, or spans its arc's
 
 
-def fit_secants(stack: Stack, x: Iterate, values: Floats) -> None:
-    """Write into the stack the lines for x, at which A c has these values."""
+def fit_secants(stack: Stack, x: Iterate, values: Floats, reach: Floats) -> Iterate:
+    """Write into the stack the lines for x, at which A c has these values.
+
+    Returns x, with any multiplier set back that only a far position has as its slope. Otherwise
+    u = 2 would stand for r = 1e30 under |r|^1.01, and leave no secant worth having.
+    """
     for arc, place in stack.arcs:
         p, at_p, q, at_q, _ = arc.chord(values[place], x.u[place] + arc.offset)
+        nearer = _within_reach(arc, p, q, _FURTHEST * reach[place])
+        if (is_far := nearer != q).any():
+            q, at_q, x = nearer, arc.jet(nearer), x._replace(u=x.u.copy(), slack=x.slack.copy())
+            x.u[place][is_far] = (at_q.slope - arc.offset)[is_far]
+            slacks = np.array([x.u[place] - stack.lower[place], stack.upper[place] - x.u[place]])
+            np.copyto(x.slack[:, place], slacks, where=is_far & np.isfinite(slacks))
         secant = (at_p.slope - at_q.slope) / (p - q)
         is_clear = (np.abs(p - q) > _SHORTEST * np.abs(q)) & (secant > 0) & (secant < np.inf)
         curvature = np.where(is_clear, secant, at_q.curvature)
         # Where the slope has reached its limit, a tangent says nothing, and the last line stays.
         is_new = is_clear | (_SATURATED * curvature * stack.inverse_curvature[place] > 1)
         _set_line(stack, arc, place, q, at_q.slope, curvature, is_new)
+    return x
+
+
+def _within_reach(arc: Arc, p: Floats, q: Floats, reach: Floats) -> Floats:
+    """Where the slope has a limit, a barrier holds u back instead."""
+    has_lower, has_upper = arc.slopes.ends
+    q = q if has_lower else np.maximum(q, np.minimum(p, arc.centre) - reach)
+    return q if has_upper else np.minimum(q, np.maximum(p, arc.centre) + reach)
 
 
 def first_secants(stack: Stack, reach: Floats) -> None:

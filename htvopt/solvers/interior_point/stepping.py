@@ -55,7 +55,9 @@ class Stepper:
     def __call__(self, x: Iterate, values: Floats, total: float) -> Iterate:
         """The iterate after x, at which A c has these `values` and the products this `total`."""
         stack = self._stack
-        fit_secants(stack, x, values)
+        if stack.arcs:
+            x = fit_secants(stack, x, values, self._scales.reach)
+            total = x.complementarity
         self._unit = self._model.resolved_range(x.c)
         stiffness = self._scales.stiffness_at(self._unit)
         errors = values - stack.b

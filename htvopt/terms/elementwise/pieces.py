@@ -24,7 +24,7 @@ class Pieces(NamedTuple):
     """A position in the row, perhaps not in the piece, at which the function does not overflow."""
 
     def take(self, chosen: Mask | Indices) -> Self:
-        return type(self)(*(each[chosen] for each in self))
+        return self._make(each[chosen] for each in self)
 
     def moderate(self) -> Floats:
         return np.clip(self.near, self.left, self.right)

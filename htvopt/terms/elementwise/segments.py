@@ -54,7 +54,7 @@ def graph_of(function: Function, guesses: Floats) -> Graph:
     low[smooth + 1] = shared
 
     # Each of these has the rows, the slopes at both ends, a point, and the inverse curvature.
-    lines = [(rows[k], high[k], low[k + 1], right[k], 0.0, 0.0)]
+    lines: list[tuple[Any, ...]] = [(rows[k], high[k], low[k + 1], right[k], 0.0, 0.0)]
     k = np.flatnonzero(is_first & np.isfinite(left) & np.isfinite(low))
     lines.append((rows[k], -np.inf, low[k], left[k], 0.0, 0.0))
     k = np.flatnonzero(is_last & np.isfinite(right) & np.isfinite(high))

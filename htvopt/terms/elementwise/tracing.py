@@ -93,7 +93,8 @@ class _Reader:
         if name in _REDUCING:
             return self._reduced(name, expression, at)
         if name == "MulExpression":
-            return reduce(operator.add, self._matrix_products(*arguments, at), constant(0.0))
+            summands = self._matrix_products(arguments[0], arguments[1], at)
+            return reduce(operator.add, summands, constant(0.0))
         if name not in (*_ELEMENTWISE, "multiply", "DivExpression", "huber", "Power", "power"):
             raise NotElementwiseError(f"uses {name}, which is not known to be elementwise")
         places = [np.broadcast_to(_positions(a), expression.shape).ravel()[at] for a in arguments]
