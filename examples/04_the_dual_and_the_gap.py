@@ -115,12 +115,15 @@ assert newton.iterations < solution.iterations < plain.iterations / 5
 #
 # CVXPY solves the problem as stated, with none of the code above. Its optimum must lie between our
 # floor and our objective, up to its own accuracy. `crosscheck` makes such comparisons for you.
+# Every solver brackets the optimum in this way, converged or not, and no bracket may miss another.
 
 # %%
 optimum = problem.to_cvxpy().solve(solver="CLARABEL")
 report = ho.crosscheck(problem)
 print(f"CVXPY's optimum is {optimum:.4f}", report, sep="\n")
+ho.plot.convergence(report).set_title("the brackets close on the optimum")
 
+assert report.consistent
 assert floor(u) <= optimum <= solution.objective * (1 + 1e-7)
 assert report.agree
 

@@ -98,12 +98,13 @@ ax = ho.plot.fit(ho.CPWL(mesh, cautious.c), X=x, y=y, value_label="y")
 (mean,) = ax.plot(x, H @ problem.solve().c, "--", color="#D55E00", linewidth=2)
 ax.legend([ax.lines[0], mean], ["shortfall costs 20 times more", "squared loss"])
 
+assert cautious.gap <= 1e-6
 assert np.isclose(20 * residuals[residuals > 0].sum(), -residuals[residuals < 0].sum(), rtol=1e-4)
 
 # %% [markdown]
 # **Answer.** Swap the loss, and keep everything else. Labels and counts work in the same way: see
-# `problems/classification.py` and `problems/counts.py`. A `Custom` loss is solved by CVXPY, and has
-# no duality gap; lesson 11 writes a loss that has one.
+# `problems/classification.py` and `problems/counts.py`. htvopt reads the derivatives and kinks of
+# your loss from its expression, so it is solved as fast as a built-in one, and has a duality gap.
 #
 # ## Exercises
 #

@@ -24,8 +24,8 @@ import htvopt as ho
 #
 # The loss $E = s^2 \log \cosh((p - y) / s)$ of a prediction $p$ is a smooth relative of Huber's:
 # half the square of a small error, and a straight line for a large one. `expression` defines it, in
-# CVXPY. The two derivatives let htvopt's own solvers take it, and give it a duality gap. They are
-# checked against the expression when a problem is stated.
+# CVXPY. That is all that htvopt's solvers need. The solver that we write below needs a derivative,
+# so we declare the loss `Smooth` and give two. They are checked against the expression.
 
 
 # %%
@@ -134,8 +134,8 @@ assert verdict.gap >= excess > 0.01
 # %% [markdown]
 # ## A second opinion
 #
-# The gap relies on our derivatives. CVXPY uses only `expression`, so its agreement checks the loss
-# and the solver together.
+# The gap relies on htvopt's reading of `expression`. CVXPY reads it for itself, so its agreement
+# checks the loss and the solver together.
 
 # %%
 report = ho.crosscheck(problem, [MyADMM(), "interior_point", "clarabel"])
@@ -144,7 +144,7 @@ print(report)
 assert report.agree
 
 # %% [markdown]
-# **Answer.** Subclass `Smooth` or `Solver`, and write only the mathematics. Then trust the gap and
+# **Answer.** Subclass `Loss` or `Solver`, and write only the mathematics. Then trust the gap and
 # the cross-check, and not that the iterates have stopped moving.
 #
 # ## Exercises

@@ -1,4 +1,4 @@
-"""Find the ground under vegetation, with a piecewise-quadratic loss of our own.
+"""Find the ground under vegetation, with a loss of our own.
 
     minimise  sum_m E(y_m - (H c)_m) + lam ||L c||_1
 
@@ -17,12 +17,8 @@ from problems._surfaces import hill_and_hollow, square_grid
 _DELTA = 0.01
 
 
-class OneSidedHuber(ho.losses.PiecewiseQuadratic):
-    def expression(self, prediction: cp.Expression, y: Floats) -> cp.Expression:
-        return (cp.huber(cp.pos(y - prediction), _DELTA) + cp.neg(y - prediction) ** 2) / 2
-
-    def shape(self, y: Floats) -> ho.losses.Shape:
-        return ho.losses.Shape(lower=-_DELTA, upper=np.inf, rounding=1)
+def one_sided_huber(prediction: cp.Expression, y: Floats) -> cp.Expression:
+    return (cp.huber(cp.pos(y - prediction), _DELTA) + cp.neg(y - prediction) ** 2) / 2
 
 
 def build(size: int = 800, seed: int = 0) -> Case[ho.Problem]:
@@ -31,5 +27,5 @@ def build(size: int = 800, seed: int = 0) -> Case[ho.Problem]:
     X, mesh = rng.random((size, 2)), square_grid(size / 6)
     y = hill_and_hollow(X) + rng.normal(0.0, 0.02, size) + rng.uniform(-1, 1, size).clip(0)
     H, L = ho.operators.sample(mesh, X), ho.operators.htv(mesh)
-    problem = ho.Problem(y, H=H, L=L, lam=0.005, loss=OneSidedHuber())
+    problem = ho.Problem(y, H=H, L=L, lam=0.005, loss=ho.losses.Custom(one_sided_huber))
     return Case(problem, mesh, X, hill_and_hollow(mesh.points))

@@ -89,7 +89,7 @@ class FISTA(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class InteriorPoint(Solver):
-    """Newton's method on a barrier, for any H, declared losses, L1, Quadratic and linear limits.
+    """Newton's method on a barrier, for any H, elementwise losses, L1, Quadratic and linear limits.
 
     >>> import htvopt as ho
     >>> ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).solve(InteriorPoint()).c.round(4)
@@ -114,7 +114,7 @@ class InteriorPoint(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class ADMM(Solver):
-    """The alternating direction method of multipliers, for everything but custom pieces.
+    """The alternating direction method of multipliers, for every problem that has a gap.
 
     >>> import htvopt as ho
     >>> ho.Problem([0.0, 8.0], L=[[-1, 1]], lam=2, H=[[2, 0], [0, 2]]).solve(ADMM()).c.round(2)
