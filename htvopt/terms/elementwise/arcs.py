@@ -5,63 +5,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from htvopt._arrays import EPSILON, Floats, Mask
 from htvopt._roots import FAR, find_roots
 from htvopt.terms.elementwise.functions import Function, Jet, evaluate, times
+from htvopt.terms.elementwise.intervals import RESOLVED, TINY, Interval
 
 _OVERSHOOT = 0.01  # of the way to a slope; a gap comes out too large by a few times this share
-_RESOLVED = 1e3 * EPSILON  # of an end: any closer, a distance from it has too few digits
 _ROUNDING = 8 * EPSILON  # of a slope or a value
 _FAINT = 0.1  # of the least count: the rate at which a count of 0 starts, and likewise for others
-_TINY = 1e-290
-
-
-class Interval(NamedTuple):
-    """Intervals whose ends on each side are all finite or all infinite, and a map onto the line.
-
-    The map is log(x - lower) - log(upper - x), without the term of an infinite end.
-    """
-
-    lower: Floats
-    upper: Floats
-
-    @property
-    def ends(self) -> tuple[bool, bool]:
-        return bool(np.isfinite(self.lower[:1]).all()), bool(np.isfinite(self.upper[:1]).all())
-
-    def take(self, index: Any) -> "Interval":
-        return Interval(self.lower[index], self.upper[index])
-
-    def logit(self, x: Floats) -> tuple[Floats, Any]:
-        """The map, and its derivative."""
-        has_lower, has_upper = self.ends
-        if not (has_lower or has_upper):
-            return x, 1.0
-        below = np.maximum(x - self.lower, 0.0) if has_lower else 1.0
-        above = np.maximum(self.upper - x, 0.0) if has_upper else 1.0
-        return np.log(below / above), has_lower / below + has_upper / above
-
-    def point(self, t: Floats) -> Floats:
-        """The inverse of the map."""
-        match self.ends:
-            case True, True:
-                part = (self.upper - self.lower) * expit(-np.abs(t))
-                return np.where(t > 0, self.upper - part, self.lower + part)
-            case True, False:
-                return self.lower + np.exp(t)
-            case False, True:
-                return self.upper - np.exp(-t)
-        return t
-
-    def inside(self) -> "Interval":
-        """The part that is not within rounding of an end."""
-        most = (self.upper - self.lower) / 4
-        margins = [np.minimum(_RESOLVED * np.abs(end) + _TINY, most) for end in self]
-        has_lower, has_upper = self.ends
-        lower = self.lower + margins[0] if has_lower else self.lower
-        return Interval(lower, self.upper - margins[1] if has_upper else self.upper)
 
 
 class Chord(NamedTuple):
@@ -116,7 +68,7 @@ class Arc:
                 return jet.slope - wanted[on[index]], jet.curvature
 
             guess = self.chord(self.near, wanted).q[on]
-            tolerance = _ROUNDING * self._limit_size[on] + _TINY
+            tolerance = _ROUNDING * self._limit_size[on] + TINY
             centre[on] = find_roots(misses, left[on], right[on], guess, tolerance).root
         return centre
 
@@ -148,6 +100,39 @@ class Arc:
         q = self.span.point(self.span.logit(x)[0] - way / rate)
         gap = self._beyond(p, x, v) + times(rise, np.fmin(np.abs(x - q) / 2, rise / at_x.curvature))
         return gap if np.isfinite(gap.sum()) else self.fenchel_gap(p, v)
+
+    def fenchel_gap(self, p: Floats, v: Floats) -> Floats:
+        """An upper bound on the area between the graph and the lines at p and at the slope v.
+
+        It needs no exact root: the function lies above its tangent at q, however far off q is.
+        """
+        x, at_x, q, at_q, past = self.chord(p, v)
+        v = np.clip(v, *self.slopes)
+        rise, left = self._miss(at_x, v), self._miss(at_q, v)
+        is_short = np.sign(left) == np.sign(rise)
+        rounding = _ROUNDING * (np.abs(at_x.value) + np.abs(at_q.value) + np.abs(v * (x - q)))
+        above_tangent = at_x.value - at_q.value - v * (x - q) + rounding
+        above_tangent += np.abs(left * (q - np.where(is_short, past, x)))
+        box = np.abs(rise * (x - np.where(is_short, past, q)))  # in which no large values cancel
+        return self._beyond(p, x, v) + np.where(rise == 0, 0.0, np.fmin(above_tangent, box))
+
+    def dual_prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
+        """u where position + slope / rho is nearest to the point, given a guess at the position."""
+        (left, right), (lowest, highest) = self.span, self.slopes
+        is_after = point >= right + highest / rho
+        v = np.where(is_after, highest, lowest)
+        on = np.flatnonzero(~is_after & (point > left + lowest / rho))
+        point, rho = point[on], rho[on]
+
+        def misses(z: Floats, index: Any) -> tuple[Floats, Floats]:
+            jet, gradient = self.jet(z, on[index]), rho[index] * (z - point[index])
+            size = np.abs(gradient) + rho[index] * np.abs(z) + TINY
+            return (jet.slope + gradient) / size, (jet.curvature + rho[index]) / size
+
+        lower = np.maximum(left[on], point - highest[on] / rho)
+        upper = np.minimum(right[on], point - lowest[on] / rho)
+        v[on] = rho * (point - find_roots(misses, lower, upper, near[on], RESOLVED).root)
+        return np.clip(v, lowest, highest) - self.offset
 
     def _search(self, chord: Chord, v: Floats, chosen: Any) -> None:
         """Move the chosen ends q of the chord, which start at x."""
@@ -184,39 +169,6 @@ class Arc:
         if not any(self.span.ends):
             return 0.0
         return times(np.abs(p - x), np.abs(np.where(p > x, *self.slopes[::-1]) - v))
-
-    def fenchel_gap(self, p: Floats, v: Floats) -> Floats:
-        """An upper bound on the area between the graph and the lines at p and at the slope v.
-
-        It needs no exact root: the function lies above its tangent at q, however far off q is.
-        """
-        x, at_x, q, at_q, past = self.chord(p, v)
-        v = np.clip(v, *self.slopes)
-        rise, left = self._miss(at_x, v), self._miss(at_q, v)
-        is_short = np.sign(left) == np.sign(rise)
-        rounding = _ROUNDING * (np.abs(at_x.value) + np.abs(at_q.value) + np.abs(v * (x - q)))
-        above_tangent = at_x.value - at_q.value - v * (x - q) + rounding
-        above_tangent += np.abs(left * (q - np.where(is_short, past, x)))
-        box = np.abs(rise * (x - np.where(is_short, past, q)))  # in which no large values cancel
-        return self._beyond(p, x, v) + np.where(rise == 0, 0.0, np.fmin(above_tangent, box))
-
-    def dual_prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
-        """u where position + slope / rho is nearest to the point, given a guess at the position."""
-        (left, right), (lowest, highest) = self.span, self.slopes
-        is_after = point >= right + highest / rho
-        v = np.where(is_after, highest, lowest)
-        on = np.flatnonzero(~is_after & (point > left + lowest / rho))
-        point, rho = point[on], rho[on]
-
-        def misses(z: Floats, index: Any) -> tuple[Floats, Floats]:
-            jet, gradient = self.jet(z, on[index]), rho[index] * (z - point[index])
-            size = np.abs(gradient) + rho[index] * np.abs(z) + _TINY
-            return (jet.slope + gradient) / size, (jet.curvature + rho[index]) / size
-
-        lower = np.maximum(left[on], point - highest[on] / rho)
-        upper = np.minimum(right[on], point - lowest[on] / rho)
-        v[on] = rho * (point - find_roots(misses, lower, upper, near[on], _RESOLVED).root)
-        return np.clip(v, lowest, highest) - self.offset
 
     def _miss(self, jet: Jet, v: Floats) -> Floats:
         """The slope less v, or 0 if they differ only in their last digits."""

@@ -13,8 +13,9 @@ import numpy as np
 
 from htvopt._arrays import EPSILON, Floats
 from htvopt.terms.base import Block
-from htvopt.terms.elementwise.arcs import Arc, Interval
+from htvopt.terms.elementwise.arcs import Arc
 from htvopt.terms.elementwise.functions import Function, Jet, evaluate
+from htvopt.terms.elementwise.intervals import Interval
 
 _ROUNDING = 8 * EPSILON  # of a value
 _FLATTEST = 1e-200  # stands in for a curvature of 0, so that its inverse is finite

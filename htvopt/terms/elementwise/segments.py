@@ -1,15 +1,16 @@
 """Find the segments of a function's graph, from its slopes at the ends of its pieces."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from htvopt._arrays import EPSILON, Floats, Indices, Mask
 from htvopt.terms.base import Block
-from htvopt.terms.elementwise.arcs import Arc, Interval
+from htvopt.terms.elementwise.arcs import Arc
 from htvopt.terms.elementwise.functions import Function, evaluate
 from htvopt.terms.elementwise.graph import Graph
+from htvopt.terms.elementwise.intervals import Interval
 from htvopt.terms.elementwise.pieces import Pieces, pieces_of
 
 _ROUNDING = 16 * EPSILON  # of a slope
@@ -25,68 +26,73 @@ class UndefinedError(Exception):
     """The function of this row is nowhere finite."""
 
 
+class _Ends(NamedTuple):
+    """What holds at the left ends of the pieces, or at the right ones."""
+
+    position: Floats
+    slope: Floats
+    curvature: Floats
+    is_outer: Mask  # whether no further piece lies beyond
+
+
 def graph_of(function: Function, guesses: Floats) -> Graph:
     """Each line of `guesses` has a position for each row, which may be near where it bends."""
     count = guesses.shape[1]
-    jets = [evaluate(function, guess, slice(None)) for guess in guesses]
-    steepness = [np.where(np.isfinite(j.value + j.slope), np.abs(j.slope), np.inf) for j in jets]
-    pieces = pieces_of(function, np.choose(np.argmin(steepness, axis=0), guesses))
+    pieces = pieces_of(function, _gentlest(function, guesses))
     if len(absent := np.setdiff1d(np.arange(count), pieces.rows)):
         raise UndefinedError(int(absent[0]))
     pieces = _without_needless_cuts(function, pieces)
-    rows = pieces.rows
-    is_first, is_last = np.diff(rows, prepend=-1) > 0, np.diff(rows, append=count) > 0
-    left, low, bend_left = _ends(function, pieces, is_first, -1)
-    right, high, bend_right = _ends(function, pieces, is_last, 1)
-    is_flat = np.isfinite(high - low) & (high - low <= _ROUNDING * np.abs(high))
-    high[is_flat] = low[is_flat]
+    rows, left, right = pieces.rows, _ends(function, pieces, -1), _ends(function, pieces, 1)
 
-    # Between neighbours the slope jumps, or differs only as much as their distance explains.
-    k = np.flatnonzero(~is_last)
-    explained = _EXPLAINED * (left[k + 1] - right[k]) * (bend_right[k] + bend_left[k + 1])
-    explained[is_flat[k] & is_flat[k + 1]] = 0.0  # no segment would be left to span the jump
-    is_kink = low[k + 1] - high[k] > np.nan_to_num(explained, posinf=0.0) + _ROUNDING * abs(high[k])
-    k, smooth = k[is_kink], k[~is_kink]
-    shared = np.clip(0.0, high[smooth], low[smooth + 1])
-    shared = np.where(is_flat[smooth], high[smooth], shared)
-    shared = np.where(is_flat[smooth + 1], low[smooth + 1], shared)
-    high[smooth] = np.where(is_flat[smooth], high[smooth], shared)
-    low[smooth + 1] = shared
+    k = _chain(left, right)
+    blocks = [*_blocks(count, rows[k], right.slope[k], left.slope[k + 1], right.position[k])]
+    k = np.flatnonzero(left.is_outer & np.isfinite(left.position + left.slope))
+    blocks += _blocks(count, rows[k], -np.inf, left.slope[k], left.position[k])
+    k = np.flatnonzero(right.is_outer & np.isfinite(right.position + right.slope))
+    blocks += _blocks(count, rows[k], right.slope[k], np.inf, right.position[k])
 
-    # Each of these has the rows, the slopes at both ends, a point, and the inverse curvature.
-    lines: list[tuple[Any, ...]] = [(rows[k], high[k], low[k + 1], right[k], 0.0, 0.0)]
-    k = np.flatnonzero(is_first & np.isfinite(left) & np.isfinite(low))
-    lines.append((rows[k], -np.inf, low[k], left[k], 0.0, 0.0))
-    k = np.flatnonzero(is_last & np.isfinite(right) & np.isfinite(high))
-    lines.append((rows[k], high[k], np.inf, right[k], 0.0, 0.0))
-    k, arcs = np.flatnonzero(low < high), []
+    k, arcs = np.flatnonzero(left.slope < right.slope), []
+    bending = pieces._replace(left=left.position, right=right.position).take(k)
+    rising = Interval(left.slope[k], right.slope[k])
     if function.degree <= 2:
-        x = np.where(low[k] >= 0, left[k], np.where(high[k] <= 0, right[k], pieces.moderate()[k]))
-        _, slope, curvature = evaluate(function, x, rows[k])
-        lines.append((rows[k], low[k], high[k], x, slope, 1 / curvature))
+        blocks += _parabolas(function, bending, rising, count)
     else:
-        arcs = list(
-            _arcs(
-                function,
-                rows[k],
-                np.array([left, right, low, high])[:, k],
-                pieces.moderate()[k],
-                count,
-            )
-        )
+        arcs += _arcs(function, bending, rising, count)
 
-    domain = Interval(left[is_first], right[is_last])
+    domain = Interval(left.position[left.is_outer], right.position[right.is_outer])
     slopes = Interval(
-        np.where(np.isfinite(domain.lower), -np.inf, low[is_first]),
-        np.where(np.isfinite(domain.upper), np.inf, high[is_last]),
+        np.where(np.isfinite(domain.lower), -np.inf, left.slope[left.is_outer]),
+        np.where(np.isfinite(domain.upper), np.inf, right.slope[right.is_outer]),
     )
-    blocks = [block for each in lines for block in _blocks(count, *each)]
     if len(k := np.flatnonzero(base := np.clip(0.0, *slopes))):  # the function only rises, or falls
         blocks.append(Block(0.0, base[k], base[k], rows=k))
     graph = Graph(function, blocks, arcs, slopes, domain if np.isfinite(domain).any() else None)
     if len(k := np.flatnonzero(~np.isfinite(graph.jet(graph.centre).value))):
         raise UndefinedError(int(k[0]))
     return graph
+
+
+def _gentlest(function: Function, guesses: Floats) -> Floats:
+    jets = [evaluate(function, guess, slice(None)) for guess in guesses]
+    steepness = [np.where(np.isfinite(j.value + j.slope), np.abs(j.slope), np.inf) for j in jets]
+    return np.choose(np.argmin(steepness, axis=0), guesses)
+
+
+def _chain(left: _Ends, right: _Ends) -> Indices:
+    """The pieces that a kink follows. All others are given the slope that the next begins with."""
+    low, high = left.slope, right.slope
+    is_flat = np.isfinite(high - low) & (high - low <= _ROUNDING * np.abs(high))
+    high[is_flat] = low[is_flat]
+    k = np.flatnonzero(~right.is_outer)
+    distance = left.position[k + 1] - right.position[k]
+    explained = _EXPLAINED * distance * (right.curvature[k] + left.curvature[k + 1])
+    explained[is_flat[k] & is_flat[k + 1]] = 0.0  # no segment would be left to span the jump
+    is_kink = low[k + 1] - high[k] > np.nan_to_num(explained, posinf=0.0) + _ROUNDING * abs(high[k])
+    kinks, k = k[is_kink], k[~is_kink]
+    shared = np.where(is_flat[k], high[k], np.clip(0.0, high[k], low[k + 1]))
+    low[k + 1] = np.where(is_flat[k + 1], low[k + 1], shared)
+    high[k] = np.where(is_flat[k], high[k], low[k + 1])
+    return kinks
 
 
 def _without_needless_cuts(function: Function, pieces: Pieces) -> Pieces:
@@ -103,16 +109,16 @@ def _without_needless_cuts(function: Function, pieces: Pieces) -> Pieces:
     return pieces._replace(right=right).joined()
 
 
-def _ends(
-    function: Function, pieces: Pieces, is_outer: Mask, side: int
-) -> tuple[Floats, Floats, Floats]:
-    """The position, the slope and the curvature at each piece's left (-1) or right (1) end."""
+def _ends(function: Function, pieces: Pieces, side: int) -> _Ends:
+    """Those on the left (-1) or on the right (1). An infinite one has the limit of the slope."""
     rows, ends = pieces.rows, (pieces.left if side < 0 else pieces.right).copy()
+    is_outer = np.diff(rows, prepend=-1) > 0 if side < 0 else np.diff(rows, append=np.inf) > 0
     is_finite = np.isfinite(ends)
     x = np.where(is_finite, ends, pieces.moderate())
     _, slope, curvature = map(np.array, evaluate(function, x, rows))
     if function.degree <= 2:
-        return ends, np.where(~is_finite & (curvature > 0), side * np.inf, slope), curvature
+        slope[~is_finite & (curvature > 0)] = side * np.inf
+        return _Ends(ends, slope, curvature, is_outer)
     slope[~is_finite] = side * _limit(function, rows[~is_finite], side)
 
     # A function that overflows at a kink is rising there, away from where it is moderate.
@@ -133,7 +139,7 @@ def _ends(
         function, np.clip(ends[k] - side * _LAST_STRETCH * size, left, right), rows[k]
     )
     slope[k[~(side * slope[k] <= _DIVERGING * np.abs(before.slope))]] = side * np.inf
-    return ends, slope, curvature
+    return _Ends(ends, slope, curvature, is_outer)
 
 
 def _limit(function: Function, rows: Indices, side: int) -> Floats:
@@ -145,24 +151,31 @@ def _limit(function: Function, rows: Indices, side: int) -> Floats:
     return np.where(settles, np.where(np.abs(far) < _ROUNDING * np.abs(middle), 0.0, far), np.inf)
 
 
-def _blocks(count: int, rows: Indices, *facts: Any) -> Iterator[Block]:
-    low, high, x, slope, inverse = (np.broadcast_to(each, rows.shape) for each in facts)
+def _blocks(
+    count: int, rows: Indices, low: Any, high: Any, b: Floats, inverse_curvature: Any = 0.0
+) -> Iterator[Block]:
+    """Lines from the slope `low` to `high`, which have the one nearest to 0 at b."""
+    low, high, inverse = (np.broadcast_to(x, rows.shape) for x in (low, high, inverse_curvature))
     offset = np.clip(0.0, low, high)
-    b = x + (offset - slope) * inverse
     for k, own_rows in _layers(rows, count):
         yield Block(b[k], (low - offset)[k], (high - offset)[k], inverse[k], own_rows, offset[k])
 
 
-def _arcs(
-    function: Function, rows: Indices, ends: Floats, near: Floats, count: int
-) -> Iterator[Arc]:
-    kinds = 2 ** np.arange(len(ends)) @ np.isfinite(ends)
+def _parabolas(function: Function, pieces: Pieces, slopes: Interval, count: int) -> Iterator[Block]:
+    x = np.where(slopes.upper <= 0, pieces.right, pieces.moderate())
+    x = np.where(slopes.lower >= 0, pieces.left, x)
+    _, slope, curvature = evaluate(function, x, pieces.rows)
+    b = x + (np.clip(0.0, *slopes) - slope) / curvature
+    return _blocks(count, pieces.rows, slopes.lower, slopes.upper, b, 1 / curvature)
+
+
+def _arcs(function: Function, pieces: Pieces, slopes: Interval, count: int) -> Iterator[Arc]:
+    """Those in one `Arc` have the same of their four ends finite."""
+    span, near = Interval(pieces.left, pieces.right), pieces.moderate()
+    kinds = np.array([1, 2, 4, 8]) @ np.isfinite([*span, *slopes])
     for alike in (np.flatnonzero(kinds == kind) for kind in np.unique(kinds)):
-        for k, own_rows in _layers(rows[alike], count):
-            left, right, low, high = ends[:, alike[k]]
-            yield Arc(
-                function, own_rows, Interval(left, right), Interval(low, high), near[alike[k]]
-            )
+        for k, rows in _layers(pieces.rows[alike], count):
+            yield Arc(function, rows, span.take(alike[k]), slopes.take(alike[k]), near[alike[k]])
 
 
 def _layers(rows: Indices, count: int) -> Iterator[tuple[Indices, Any]]:

@@ -9,9 +9,9 @@ from htvopt._arrays import Floats
 from htvopt.losses import Logistic, Loss, PiecewiseQuadratic, Poisson, Shape, Smooth
 from htvopt.terms.base import Block
 from htvopt.terms.elementwise import atoms
-from htvopt.terms.elementwise.arcs import Interval
 from htvopt.terms.elementwise.functions import Function, Identity, Jet, masked
 from htvopt.terms.elementwise.graph import Graph
+from htvopt.terms.elementwise.intervals import Interval
 from htvopt.terms.elementwise.segments import UndefinedError, graph_of
 from htvopt.terms.elementwise.tracing import NotElementwiseError, trace
 

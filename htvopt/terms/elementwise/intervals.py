@@ -1,0 +1,57 @@
+"""An interval for each row, and coordinates in which its ends are infinitely far away."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from htvopt._arrays import EPSILON, Floats
+
+RESOLVED = 1e3 * EPSILON  # of an end: any closer, a distance from it has too few digits
+TINY = 1e-290  # the same for an end at 0
+
+
+class Interval(NamedTuple):
+    """Its logit is log(x - lower) - log(upper - x), without the term of an infinite end.
+
+    That and `inside` need the ends on each side to be all finite or all infinite.
+    """
+
+    lower: Floats
+    upper: Floats
+
+    @property
+    def ends(self) -> tuple[bool, bool]:
+        return bool(np.isfinite(self.lower[:1]).all()), bool(np.isfinite(self.upper[:1]).all())
+
+    def take(self, index: Any) -> "Interval":
+        return Interval(self.lower[index], self.upper[index])
+
+    def logit(self, x: Floats) -> tuple[Floats, Any]:
+        """The logit, and its derivative."""
+        has_lower, has_upper = self.ends
+        if not (has_lower or has_upper):
+            return x, 1.0
+        below = np.maximum(x - self.lower, 0.0) if has_lower else 1.0
+        above = np.maximum(self.upper - x, 0.0) if has_upper else 1.0
+        return np.log(below / above), has_lower / below + has_upper / above
+
+    def point(self, t: Floats) -> Floats:
+        """The inverse of the logit."""
+        match self.ends:
+            case True, True:
+                part = (self.upper - self.lower) * expit(-np.abs(t))
+                return np.where(t > 0, self.upper - part, self.lower + part)
+            case True, False:
+                return self.lower + np.exp(t)
+            case False, True:
+                return self.upper - np.exp(-t)
+        return t
+
+    def inside(self) -> "Interval":
+        """The part that is not within rounding of an end."""
+        most = (self.upper - self.lower) / 4
+        margins = [np.minimum(RESOLVED * np.abs(end) + TINY, most) for end in self]
+        has_lower, has_upper = self.ends
+        lower = self.lower + margins[0] if has_lower else self.lower
+        return Interval(lower, self.upper - margins[1] if has_upper else self.upper)
