@@ -10,6 +10,7 @@ from htvopt._arrays import Floats, MatrixLike, as_sparse
 from htvopt.plot import canvas
 from htvopt.plot.certificates import as_solutions
 from htvopt.plot.colours import BLUE, GREY, VERMILION
+from htvopt.problem.validation import Validation
 from htvopt.solvers import Solution
 
 if TYPE_CHECKING:
@@ -59,8 +60,10 @@ def path(
     return ax
 
 
-def validation_curve(model: "HTVRegressorCV", ax: Axes | None = None) -> Axes:
-    """The validation loss of a fitted `HTVRegressorCV` against lam, and the lam that it chose.
+def validation_curve(model: "HTVRegressorCV | Validation", ax: Axes | None = None) -> Axes:
+    """The validation loss against lam, and the lam that was chosen.
+
+    It takes a fitted `HTVRegressorCV`, or the result of `Problem.cross_validate`.
 
     >>> import matplotlib.pyplot as plt
     >>> import numpy as np
@@ -72,22 +75,28 @@ def validation_curve(model: "HTVRegressorCV", ax: Axes | None = None) -> Axes:
     'validation loss'
     >>> plt.close(ax.figure)
     """
-    if not all(hasattr(model, name) for name in ("lams_", "cv_scores_", "lam_")):
+    if isinstance(model, Validation):
+        lams, scores, best = model.lams, model.scores, model.lam
+    elif all(hasattr(model, name) for name in ("lams_", "cv_scores_", "lam_")):
+        order = np.argsort(model.lams_)
+        lams, scores = np.asarray(model.lams_)[order], np.asarray(model.cv_scores_)[:, order]
+        best = model.lam_
+    else:
         raise ValueError(
             f"model must be a fitted HTVRegressorCV, but this {type(model).__name__} has no "
             "validation scores; call HTVRegressorCV().fit(X, y) first."
         )
-    order = np.argsort(model.lams_)
-    lams, scores = np.asarray(model.lams_)[order], np.asarray(model.cv_scores_)[:, order]
     ax = canvas.axes(ax)
     folds = ax.plot(lams, scores.T, color=GREY, linewidth=0.8, label="each fold")
     mean = ax.plot(lams, scores.mean(axis=0), "o-", color=BLUE, linewidth=2.2, label="mean")
-    chosen = ax.axvline(model.lam_, color=VERMILION, linestyle="--")
-    chosen.set_label(f"chosen: {model.lam_:.3g}")
+    marks = [ax.axvline(best, color=VERMILION, linestyle="--", label=f"chosen: {best:.3g}")]
+    if isinstance(model, Validation):
+        label = f"one standard error: {model.lam_1se:.3g}"
+        marks.append(ax.axvline(model.lam_1se, color=VERMILION, linestyle=":", label=label))
     if scores.min() > 0 and scores.max() > 10 * scores.min():
         ax.set_yscale("log")
     _lam_axis(ax, lams, "validation loss")
-    canvas.legend(ax, [mean[0], folds[0], chosen], loc="best")
+    canvas.legend(ax, [mean[0], folds[0], *marks], loc="best")
     return ax
 
 

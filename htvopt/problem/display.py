@@ -24,16 +24,19 @@ def as_text(
         definitions.append(f"E{k}(p, y) = {term.loss.formula()[0]}   [{term.loss!r}]")
         forward = "identity" if term.rows.is_identity else _size(term.rows)
         sizes.append(f"y{k}: {len(term.y):,} observations,  H{k}: {forward}")
-    sizes.append(f"L: {_size(model.L)}")
+    if len(model.L):
+        sums.append("lam ||L c||_1")
+        definitions.append(f"lam = {lam:g}")
+        sizes.append(f"L: {_size(model.L)}")
     further = []
     for j, (penalty, stated) in enumerate(zip(penalties, model.penalties, strict=True), start=1):
         further.append("+  " + penalty_formula(penalty, f"A{j}", f"a{j}")[0])
         if stated.is_known:
             sizes.append(f"A{j}: {'identity' if stated.rows.is_identity else _size(stated.rows)}")
     sections = {
-        "minimise": ["  +  ".join([*sums, "lam ||L c||_1"]), *further],
+        "minimise": ["  +  ".join(sums), *further],
         "subject to": [constraint_formula(constraint)[0] for constraint in constraints],
-        "where": [*definitions, f"lam = {lam:g}"],
+        "where": definitions,
         "sizes": sizes,
         "structure": list(_reasons(model)),
         "auto solver": [_solvers(model)],
@@ -57,9 +60,10 @@ def as_latex(
         each = rf"\sum_{{m=1}}^{{{len(term.y)}}} {weight}E{mark}({prediction}, y{mark}_m)"
         sums.append(each if term.is_known else whole)
         definitions.append(f"E{mark}(p, y) = {term.loss.formula()[1]}")
-    shape = rf"{len(model.L)} \times {model.n}"
-    definitions.append(rf"\lambda = \text{{{lam:g}}}, \quad L \in \mathbb{{R}}^{{{shape}}}")
-    sums.append(r"\lambda \|L c\|_1")
+    if len(model.L):
+        shape = rf"{len(model.L)} \times {model.n}"
+        definitions.append(rf"\lambda = \text{{{lam:g}}}, \quad L \in \mathbb{{R}}^{{{shape}}}")
+        sums.append(r"\lambda \|L c\|_1")
     for number, penalty in enumerate(penalties, start=1):
         sums.append(penalty_formula(penalty, f"A^{{({number})}}", f"a^{{({number})}}")[1])
     sections = {

@@ -5,8 +5,10 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from htvopt._arrays import (
@@ -22,8 +24,9 @@ from htvopt._errors import ConvergenceWarning
 from htvopt._progress import progress_bar
 from htvopt.constraints.base import Constraint, constraint_term
 from htvopt.losses import Loss, Squared
+from htvopt.losses.declarations import is_one_number
 from htvopt.penalties import Penalty, penalty_term
-from htvopt.problem import display
+from htvopt.problem import display, validation
 from htvopt.problem.freedom import degrees_of_freedom
 from htvopt.problem.lam_max import lam_max
 from htvopt.problem.observations import observed
@@ -59,7 +62,8 @@ class Problem:
 
     Args:
         y: The observations.
-        L: The penalty matrix, dense or sparse; `operators.htv(mesh)` for the HTV.
+        L: The penalty matrix, dense or sparse; `operators.htv(mesh)` for the HTV. None leaves
+            that term out.
         lam: The weight of the penalty, zero or more.
         H: The forward map, dense or sparse. None is the identity.
         loss: An object from `htvopt.losses`.
@@ -76,7 +80,7 @@ class Problem:
     def __init__(
         self,
         y: ArrayLike,
-        L: MatrixLike,
+        L: MatrixLike | None = None,
         lam: float = 0.01,
         H: MatrixLike | None = None,
         loss: Loss = _SQUARED,
@@ -84,6 +88,9 @@ class Problem:
         constraints: Iterable[Constraint] = (),
         penalties: Iterable[Penalty] = (),
     ) -> None:
+        self._given_L = L is not None
+        if L is None:
+            L = np.zeros((0, len(as_vector(y, "y")) if H is None else as_sparse(H, "H").shape[1]))
         creases = Rows(as_sparse(L, "L"))
         n = creases.A.shape[1]
         self._lam = as_nonnegative(lam, "lam")
@@ -107,7 +114,7 @@ class Problem:
 
     @property
     def L(self) -> Sparse:
-        """A copy of the penalty matrix."""
+        """A copy of the penalty matrix. It has no rows if there is none."""
         return self._model.L.A.copy()
 
     @property
@@ -158,6 +165,8 @@ class Problem:
         kept = {name: getattr(self, name) for name in _FIELDS}
         if (self.weights == 1).all():
             kept["weights"] = None  # so that y may change its length
+        if not self._given_L:
+            kept["L"] = None  # and c too
         new = type(self)(**(kept | changes))
         for term in self._stated.observations[1:]:
             new = new.observe(term.y, term.rows.A, term.loss, term.weights)
@@ -275,7 +284,7 @@ class Problem:
         >>> [solution.c.round(4).tolist() for solution in path]
         [[2.0, 2.0], [0.0, 4.0], [1.0, 3.0]]
         """
-        wanted = [as_nonnegative(lam, "each of lams") for lam in as_vector(lams, "lams")]
+        wanted = _as_lams(lams)
         limits = limits_for(solver, tol, max_iter, time_limit, progress)
         runner = runner_for(self, solver)
         distinct, solved = sorted(set(wanted)), {}
@@ -284,6 +293,59 @@ class Problem:
                 solved[lam] = _run(runner, lam, limits)
                 bar.update()
         return [solved[lam] for lam in wanted]
+
+    def cross_validate(
+        self,
+        lams: ArrayLike | None = None,
+        cv: Any = 5,
+        *,
+        solver: str | Solver = "auto",
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> validation.Validation:
+        """Choose lam by the loss of observations that each fit was not given.
+
+        The folds divide `y`. Observations that were added by `observe` are in every fit.
+
+        Args:
+            lams: The values to try. By default, 26 from `lam_max` down to 1e-5 of it.
+            cv: A number of folds, which are shuffled with a fixed seed; a splitter from
+                scikit-learn; or pairs of the indices to fit and to score.
+            solver: As for `solve`, like `tol`, `max_iter` and `progress`.
+            n_jobs: How many folds joblib runs at once.
+
+        Returns:
+            An object with the best `lam`, the largest `lam_1se` that is within one standard error
+            of it, the `lams` in rising order, the `scores` for each fold and lam, and the
+            `solution` at `lam`. `plot.validation_curve` draws it.
+
+        >>> import numpy as np
+        >>> import htvopt as ho
+        >>> y = np.repeat([0.0, 4.0], 20) + np.tile([1.0, -1.0], 20)
+        >>> ho.Problem(y, L=ho.operators.difference(40)).cross_validate([0.01, 3, 100]).lam
+        3.0
+        """
+        if not self._model.observations[0].is_known and is_one_number(self.loss, self.y):
+            raise ValueError(f"the loss {self.loss!r} is one number, and cannot score a fold.")
+        limits = limits_for(solver, tol, max_iter)
+        folds = validation.folds_of(cv, self.y, self.weights)
+        tried = validation.default_lams(self) if lams is None else np.unique(_as_lams(lams))
+        if not len(tried):
+            raise ValueError("lams is empty; pass at least one value.")
+        in_folds = partial(_quiet_path, lams=tried.tolist(), solver=solver, limits=limits)
+        scores, short = validation.held_out_scores(self, folds, in_folds, n_jobs, progress)
+        if short:
+            count = f"{short} of the {scores.size} solves in the folds"
+            warnings.warn(
+                f"{count} did not converge, so their scores are rough.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        best, simpler = validation.chosen_lams(tried, scores)
+        solution = _run(runner_for(self, solver), best, replace(limits, progress=progress))
+        return validation.Validation(tried, scores, best, simpler, solution)
 
     def certify(self, c: ArrayLike, dual: ArrayLike | None = None, tol: float = 1e-6) -> Solution:
         """Judge anybody's vectors, by the certificate that judges the solvers.
@@ -373,6 +435,19 @@ def _as_pieces(given: Iterable[_Piece], kind: type, name: str, how: str) -> tupl
         if not isinstance(piece, kind):
             raise ValueError(f"{name} must come from htvopt.{name}, but one is {piece!r}. {how}")
     return pieces
+
+
+def _as_lams(lams: ArrayLike) -> list[float]:
+    return [as_nonnegative(lam, "each of lams") for lam in as_vector(lams, "lams")]
+
+
+def _quiet_path(
+    problem: Problem, lams: list[float], solver: str | Solver, limits: Limits
+) -> list[Solution]:
+    """For rising lams, and without a warning for each solve that stops short."""
+    runner = runner_for(problem, solver)
+    solved = {lam: runner.run(lam, limits)[0] for lam in runner.engine.schedule(lams)}
+    return [solved[lam] for lam in lams]
 
 
 def _run(runner: Runner, lam: float, limits: Limits) -> Solution:

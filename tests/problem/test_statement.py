@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import nnls
 
 import htvopt as ho
 from htvopt import constraints, losses
@@ -139,3 +140,15 @@ def test_later_arguments_are_checked_too(problem):
         problem.objective([1, 2])
     with pytest.raises(ValueError, match=r"H must have shape \(1, 25\)"):
         problem.observe([1], H=[[1, 1]])
+
+
+@pytest.mark.parametrize("solver", ["auto", "interior_point", "admm", "clarabel"])
+def test_without_l_there_is_no_such_term(solver):
+    rng = np.random.default_rng(0)
+    H, y = rng.normal(size=(30, 5)), rng.normal(size=30)
+    problem = ho.Problem(y, H=H, constraints=[ho.constraints.bounds(0)])
+    assert "lam" not in str(problem)
+    assert problem.solve(solver, 1e-9).c == pytest.approx(nnls(H, y)[0], abs=1e-4)
+    narrower = problem.replace(H=H[:, :2], constraints=[]).solve(solver, 1e-9)
+    assert narrower.c == pytest.approx(np.linalg.lstsq(H[:, :2], y)[0], abs=1e-4)
+    assert ho.Problem(y).solve(solver).c == pytest.approx(y, abs=1e-6)
