@@ -147,7 +147,7 @@ class ElementwiseMisfit(Misfit):
     def targets(self) -> Floats:
         first, last = self.graph.minimisers
         targets = (first + last) / 2
-        if self.graph.arcs:  # these are roots, whose last digits must not pass for a variation
+        if not isinstance(self.loss, PiecewiseQuadratic):  # they are roots, whose last digits must not pass for a variation
             rounding = _ROOT_ROUNDING * (np.abs(self.origin) + last - first)
             targets[np.abs(targets) <= rounding] = 0.0
         return targets
