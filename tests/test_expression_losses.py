@@ -174,6 +174,7 @@ def spoilt(value):
     ("fn", "y", "message"),
     [
         (lambda p, y: cp.multiply(y, cp.exp(-p)) + p, spoilt(-2), "both signs.*-2 in row 7"),
+        (lambda p, y: cp.abs(y - p) / y, spoilt(-2), "both signs.*-2 in row 7"),
         (lambda p, y: cp.square(np.log(y) - p), spoilt(0), "-inf in row 7.*outside its domain"),
         (lambda p, y: cp.kl_div(y, p), spoilt(-1), "no prediction in row 7, where y is -1"),
         (lambda p, y: -cp.log(p) - cp.log(y - p), spoilt(-1), "no prediction in row 7"),

@@ -75,7 +75,8 @@ def _check_expression(loss: Loss, y: Floats) -> None:
             where = _in_row(wrong[0], y) if constant.shape == y.shape else ""
             raise ValueError(
                 f"the loss {loss!r} has the constant {np.ravel(values)[wrong[0]]}{where}: "
-                "the data are outside its domain."
+                "the data are outside its domain. CVXPY takes only finite constants, so to leave a "
+                "part out of some rows, such as an open end of an interval, multiply it by 0 there."
             )
     if not expression.is_convex():
         raise ValueError(
@@ -90,11 +91,11 @@ def _flaw(expression: "cp.Expression", y: Floats) -> str:
     while parts := [each for each in expression.args if not each.is_dcp()]:
         expression = parts[0]
     signed = [each for each in expression.args if each.is_constant() and each.shape == y.shape]
-    if isinstance(expression, cp.multiply) and signed:
+    if type(expression).__name__ in ("multiply", "DivExpression") and signed:
         is_negative = signed[0].value < 0
         row = np.argmax(is_negative if is_negative.mean() <= 0.5 else signed[0].value > 0)
         return (
-            "a curved part is multiplied by numbers of both signs, such as "
+            "a curved part is scaled by numbers of both signs, such as "
             f"{signed[0].value[row]:g}{_in_row(int(row), y)}"
         )
     name = type(expression).__name__.removesuffix("Approx").removesuffix("Expression").lower()

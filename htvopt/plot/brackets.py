@@ -36,7 +36,10 @@ def brackets(report: Report, ax: Axes | None, labels: Sequence[str] | None) -> A
         seconds = history.seconds + max(run.seconds - history.seconds[-1], 0.0)
         ends = np.array([history.objective, history.lower_bound])
         ends[:, -1] = run.objective, run.lower_bound
-        above, below = np.clip((ends - optimum) / (abs(optimum) or 1.0), -2 * _WIDEST, 2 * _WIDEST)
+        above, below = (ends - optimum) / (abs(optimum) or 1.0)
+        # Beside a blunder the two ends can round to one number, but the gap still parts them.
+        gaps = np.append(history.gap[:-1], run.solution.gap or 0.0)
+        above, below = np.clip([above, np.fmin(below, above - gaps)], -2 * _WIDEST, 2 * _WIDEST)
         ax.fill_between(seconds, below, above, color=colour, alpha=0.12, linewidth=0)
         ax.plot(seconds, np.column_stack([above, below]), color=colour, linewidth=1.2)
         label = f"{name}{'' if run.converged else ' (stopped short)'}"

@@ -21,7 +21,7 @@ from htvopt.terms.model import Model
 
 _LIMITS = Limits(tol=1e-9)
 _GOOD_ENOUGH = 1e-7  # a gap, or a change in the ratio
-_HUGE, _HUGER, _TRIES = 1e3, 1e4, 5  # times a generous guess at lam_max, then times that
+_HUGER, _TRIES = 1e4, 6  # by which a generous guess at lam_max is raised, and how often
 _TREND = 1e-3  # residuals below this share of the data are refitted, so that they keep their digits
 _ROUNDING = 64 * EPSILON  # of the data: residuals this small are not signal
 _ON_A_KINK = 1e-7  # of the residuals' spread: the flat fit is no nearer to a kink that it lies on
@@ -89,7 +89,7 @@ class _Solver:
 def _flat_fit(model: Model) -> Certificate:
     """Far above lam_max, the dual is a feasible u of the linear programme, and so bounds it."""
     slope = model.typical_cost(model.bulk_range) / model.bulk_range
-    huge = _HUGE * model.n * slope / np.abs(model.L.A.data).mean()
+    huge = model.n * slope / np.abs(model.L.A.data).mean()
     solve = _Solver(model)
     for _ in range(_TRIES):
         flat = solve(huge)
@@ -103,6 +103,6 @@ def _flat_fit(model: Model) -> Certificate:
     if not is_good:
         raise SolverError(
             f"lam_max needs the affine fit, which reached a gap of only {flat.gap:.1e}: "
-            "L or H is too ill-conditioned."
+            "L or H is too ill-conditioned, or the data span too many orders of magnitude."
         )
     return flat

@@ -206,7 +206,7 @@ class Monitor:
         return self._records[self._best_record][0]
 
     def _passes(self, verdict: Certificate) -> bool:
-        return verdict.proven and verdict.error <= self.tol
+        return bool(verdict.proven and verdict.error <= self.tol)
 
     def _is_at_rounding(self, verdict: Certificate) -> bool:
         clear = max(verdict.gap - verdict.rounding, STRICTER * verdict.violation)

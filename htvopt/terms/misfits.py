@@ -147,7 +147,9 @@ class ElementwiseMisfit(Misfit):
     def targets(self) -> Floats:
         first, last = self.graph.minimisers
         targets = (first + last) / 2
-        if not isinstance(self.loss, PiecewiseQuadratic):  # they are roots, whose last digits must not pass for a variation
+        if not isinstance(
+            self.loss, PiecewiseQuadratic
+        ):  # they are roots, whose last digits must not pass for a variation
             rounding = _ROOT_ROUNDING * (np.abs(self.origin) + last - first)
             targets[np.abs(targets) <= rounding] = 0.0
         return targets
@@ -231,6 +233,7 @@ class ConicMisfit(Misfit):
         return np.where(fits_y & (self.weights > 0), y, np.nan)
 
     @cached_property
+    @_quietly
     def _is_of_error(self) -> bool:
         """Whether the loss depends on p - y alone."""
         loss, y = self.loss, self.y

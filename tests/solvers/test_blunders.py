@@ -79,3 +79,19 @@ def test_large_counts_are_fitted_to_their_noise():
 def test_a_narrow_bump_on_exact_ground_is_no_obstacle(loss, lam):
     """Nearly all the data are within 1e-40 of each other, so the bump looks like a blunder."""
     assert ho.Problem(np.exp(-(((DAYS - 180) / 8) ** 2)), L, lam, loss=loss).solve().converged
+
+
+@pytest.mark.filterwarnings("ignore::htvopt.ConvergenceWarning")
+@pytest.mark.parametrize("size", [100, -9999, 1e6, 1e9, 1e20])
+def test_a_loss_without_a_gap_is_right_or_unconverged(size):
+    summed = losses.Custom(lambda p, y: cp.sum(cp.huber(y - p, 0.1)) / 2)
+    found = with_blunder(size, summed).solve()
+    expected = with_blunder(size, ROBUST["huber"]).solve().c
+    assert found.converged is True or size > 100
+    assert not found.converged or found.c == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ROBUST)
+def test_lam_max_is_that_of_a_small_blunder(name):
+    small, huge = (with_blunder(s, ROBUST[name], rows=(7, 180)).lam_max() for s in (10, 1e20))
+    assert huge == pytest.approx(small, rel=1e-5)

@@ -21,7 +21,7 @@ from htvopt._arrays import Floats, Mask
 from htvopt.solvers.certificate.balance import Correction, balanced
 from htvopt.solvers.certificate.zero import ZeroBound
 from htvopt.terms.base import Costs, Term
-from htvopt.terms.misfits import ElementwiseMisfit, Misfit
+from htvopt.terms.misfits import ConicMisfit, ElementwiseMisfit, Misfit
 from htvopt.terms.model import Model
 
 # Constraints must hold this much more tightly than tol, as they can lower the objective.
@@ -184,6 +184,10 @@ class Certifier:
             if has_blunders or np.isnan(deviance.sum()):
                 own = move + np.abs(c).max() if isinstance(term, Misfit) else move
                 deviance = np.fmin(deviance, own * rate)
+                if isinstance(term, ConicMisfit):  # whose slopes are unknown
+                    deviance = np.fmin(
+                        deviance.sum(keepdims=True), term.cost_of_moving(own) or np.inf
+                    )
             removable += float(deviance.sum())
             signed += 0.0 if term.is_nonnegative else float(np.abs(cost).sum() + deviance.sum())
         objective = abs(float(sum(each.values.sum() for each in costs)))

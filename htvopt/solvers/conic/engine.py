@@ -70,8 +70,9 @@ class Conic(Engine):
     def _on_its_word(
         self, verdict: Certificate, accuracy: float, status: str, tol: float
     ) -> Certificate:
-        """A solver's tolerances are absolute while its objective is below 1."""
-        promised = _PROMISED * accuracy * max(1.0, self._form.objective_unit / verdict.size)
+        """A solver's tolerances are relative to its whole objective, and absolute below 1."""
+        scale = max(abs(verdict.objective), self._form.objective_unit, verdict.size)
+        promised = _PROMISED * accuracy * scale / verdict.size
         # A heavy weight can magnify what the solver's residuals hide from its own objective.
         believed = self._form.problem.solution.opt_val * self._form.objective_unit
         promised = max(promised, abs(verdict.objective - believed) / verdict.size)

@@ -46,7 +46,8 @@ class Stepper:
         corrections: int,
     ) -> None:
         self._model, self._stack, self._scales, self._newton = model, stack, scales, newton
-        self._stiffest, self._corrections = stiffest, corrections
+        self._stiffest, self._limit, self._corrections = stiffest, stiffest, corrections
+        self._unit = 0.0
         self._squares = stack.norms**2
         self._live = (stack.lower < stack.upper).astype(float)
         self._present = np.isfinite([stack.lower, stack.upper]) * self._live
@@ -58,7 +59,10 @@ class Stepper:
         if stack.arcs:
             x = fit_secants(stack, x, values, self._scales.reach)
             total = x.complementarity
-        self._unit = self._model.resolved_range(x.c)
+        unit = self._model.resolved_range(x.c)
+        if unit < self._unit:  # c has come back from a blunder, and with it the lost accuracy
+            self._stiffest = min(self._stiffest * self._unit / unit, self._limit)
+        self._unit = unit
         stiffness = self._scales.stiffness_at(self._unit)
         errors = values - stack.b
         while True:
