@@ -66,6 +66,7 @@ TABLES: dict[str, list[Case]] = {
         partial(solving.hand_over, name="matterhorn", lowest=1e-5, highest=1e-4),
         partial(solving.hand_over, name="housing", lowest=0.005, highest=0.05),
     ],
+    "exact_path": [solving.exact_path],
     "growth": [partial(solving.growth, n=10**power) for power in (4, 5, 6)],
     "path": [
         partial(solving.path, name=name, lowest=lowest)

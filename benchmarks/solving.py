@@ -118,3 +118,13 @@ def crosscheck(folder: Path, name: str, lam: float) -> Row:
     row |= {"ours / Clarabel": times["ours"] / times["Clarabel"]}
     row |= {"FISTA's bracket": f"{fista.lower_bound:.6g} to {fista.objective:.6g}"}
     return row | {"verdict": report.verdict.split(":")[0]}
+
+
+def exact_path(folder: Path) -> Row:
+    """A fused lasso's whole path, beside separate solves over three decades below lam_max."""
+    y = np.sin(np.linspace(0, 6, 1000)) + np.random.default_rng(0).normal(0, 0.3, 1000)
+    problem = ho.Problem(y, ho.operators.difference(len(y)))
+    separate = [problem.replace(lam=lam) for lam in problem.lam_max() * np.geomspace(1e-3, 1, 100)]
+    times = race({"exact": problem.exact_path, "solves": lambda: [p.solve() for p in separate]}, 3)
+    row: Row = {"knots": len(problem.exact_path().lams), "seconds": times["exact"]}
+    return row | {"exact path / 100 solves": times["exact"] / times["solves"]}

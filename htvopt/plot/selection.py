@@ -10,21 +10,27 @@ from htvopt._arrays import Floats, MatrixLike, as_sparse
 from htvopt.plot import canvas
 from htvopt.plot.certificates import as_solutions
 from htvopt.plot.colours import BLUE, GREY, VERMILION
+from htvopt.problem.exact_path import ExactPath
 from htvopt.problem.validation import Validation
 from htvopt.solvers import Solution
 
 if TYPE_CHECKING:
     from htvopt.estimators import HTVRegressorCV
 
+_SAMPLES = 200  # along an exact path, beside its knots
 _MOST_CURVES = 300
 
 
 def path(
-    solutions: Iterable[Solution], ax: Axes | None = None, *, L: MatrixLike | None = None
+    solutions: Iterable[Solution] | ExactPath,
+    ax: Axes | None = None,
+    *,
+    L: MatrixLike | None = None,
 ) -> Axes:
     """The entries of c against lam or, given L, those of L c, which fall to exactly zero.
 
-    Of more than 300 entries, an even selection from the least to the greatest is drawn.
+    It takes the solutions of `Problem.path`, or an exact path, whose knots it marks along the
+    bottom. Of more than 300 entries, an even selection from the least to the greatest is drawn.
 
     >>> import matplotlib.pyplot as plt
     >>> import htvopt as ho
@@ -34,11 +40,7 @@ def path(
     ('entries of L c', 2)
     >>> plt.close(ax.figure)
     """
-    ordered = sorted(as_solutions(solutions), key=lambda solution: solution.lam)
-    if len({len(solution.c) for solution in ordered}) > 1:
-        raise ValueError("solutions must come from one problem, but their c differ in length.")
-    lams = np.array([solution.lam for solution in ordered])
-    curves = np.column_stack([solution.c for solution in ordered])
+    lams, curves = _points(solutions)
     if L is not None:
         penalty = as_sparse(L, "L")
         if penalty.shape[1] != len(curves):
@@ -56,8 +58,28 @@ def path(
     width, opacity = (2.0, 1.0) if len(curves) <= 12 else (0.8, 0.45)
     marker = "o" if len(lams) == 1 else ""
     ax.plot(lams, curves.T, color=BLUE, linewidth=width, alpha=opacity, marker=marker)
+    if isinstance(solutions, ExactPath):
+        ax.vlines(
+            solutions.lams, 0, 0.04, VERMILION, linewidth=1, transform=ax.get_xaxis_transform()
+        )
     _lam_axis(ax, lams, name)
     return ax
+
+
+def _points(solutions: Iterable[Solution] | ExactPath) -> tuple[Floats, Floats]:
+    """Rising values of lam, and a column with c at each."""
+    if isinstance(solutions, ExactPath):
+        knots, corners = (each[::-1] for each in solutions.corners())
+        if not knots[-1]:
+            return knots, corners.T
+        # A straight line bends on a logarithmic axis, and so needs points between the knots.
+        lowest = solutions.lowest or solutions.lams[-1] / 3
+        lams = np.union1d(solutions.lams, np.geomspace(lowest, 1.5 * knots[-1], _SAMPLES))
+        return lams, np.array([np.interp(lams, knots, entry) for entry in corners.T])
+    ordered = sorted(as_solutions(solutions), key=lambda solution: solution.lam)
+    if len({len(solution.c) for solution in ordered}) > 1:
+        raise ValueError("solutions must come from one problem, but their c differ in length.")
+    return np.array([each.lam for each in ordered]), np.column_stack([each.c for each in ordered])
 
 
 def validation_curve(model: "HTVRegressorCV | Validation", ax: Axes | None = None) -> Axes:

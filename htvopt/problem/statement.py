@@ -15,6 +15,7 @@ from htvopt._arrays import (
     Floats,
     MatrixLike,
     Sparse,
+    as_count,
     as_nonnegative,
     as_sparse,
     as_vector,
@@ -27,6 +28,7 @@ from htvopt.losses import Loss, Squared
 from htvopt.losses.declarations import is_one_number
 from htvopt.penalties import Penalty, penalty_term
 from htvopt.problem import display, validation
+from htvopt.problem.exact_path import ExactPath
 from htvopt.problem.freedom import degrees_of_freedom
 from htvopt.problem.lam_max import lam_max
 from htvopt.problem.observations import observed
@@ -293,6 +295,28 @@ class Problem:
                 solved[lam] = _run(runner, lam, limits)
                 bar.update()
         return [solved[lam] for lam in wanted]
+
+    def exact_path(self, max_steps: int | None = None) -> ExactPath:
+        """The solution for every lam, which for the squared loss is linear between knots.
+
+        It takes any L, and an H of full column rank, without constraints or further penalties.
+        Each knot costs a factorisation, and there are about as many as L has rows, or more.
+
+        Args:
+            max_steps: The number of knots, from the largest down, after which to stop.
+
+        Returns:
+            An object with the knots `lams`, falling, and the method `at(lam)`, which gives a
+            certified `Solution`. `plot.path` draws it.
+
+        >>> import htvopt as ho
+        >>> path = ho.Problem([0.0, 1.0, 8.0], L=ho.operators.difference(3)).exact_path()
+        >>> path.lams.round(9), path.at(2).c.round(9)
+        (array([5., 1.]), array([1.5, 1.5, 6. ]))
+        """
+        return ExactPath(
+            self._model, None if max_steps is None else as_count(max_steps, "max_steps")
+        )
 
     def cross_validate(
         self,
