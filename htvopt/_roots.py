@@ -38,17 +38,17 @@ def find_roots(
     """
     lower, upper = np.maximum(lower, -FAR), np.minimum(upper, FAR)
     x = start = np.clip(guess, lower, upper)
-    found, tolerance = np.array([lower, upper, x]), np.broadcast_to(tolerance, x.shape)
+    found, tolerance = np.empty((3, len(x))), np.broadcast_to(tolerance, x.shape)
     index: Any = slice(None)
     last = before = np.full(len(x), np.inf)  # the lengths of the last two steps
     least, may_try_end = np.zeros(len(x)), np.ones(len(x), dtype=bool)
     for count in range(_NEWTON_STEPS + _BISECTIONS):
         value, derivative = fn(x, index)
-        is_above = np.where(np.isnan(value), x > start, value > 0)
+        is_above = (value > 0) | (np.isnan(value) & (x > start))
         lower, upper = np.where(is_above, lower, x), np.where(is_above, x, upper)
         resolution = np.maximum(2 * EPSILON * np.abs(x), _FINEST)
         goes_on = ~(np.abs(value) < tolerance) & (upper - lower > 2 * resolution)
-        found[:, index] = lower, upper, x
+        found[0, index], found[1, index], found[2, index] = lower, upper, x
         if not goes_on.any():
             break
         step = np.where(np.isinf(derivative), np.nan, -value / derivative)

@@ -53,12 +53,12 @@ class Costs(NamedTuple):
     values: Floats
     deviances: Floats
     """By how much each exceeds the least that it can be; NaN if there is no least."""
-    rates: Floats | float = np.inf
-    """The most by which each can fall when no value of c moves by more than 1."""
+    slopes: Floats | float = np.inf
+    """Of each, in the value of its row."""
 
     @classmethod
-    def of(cls, values: Floats, rates: Floats | float = np.inf) -> Self:
-        return cls(values, np.abs(values), rates)
+    def of(cls, values: Floats, slopes: Floats | float = np.inf) -> Self:
+        return cls(values, np.abs(values), slopes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +87,10 @@ class Term:
 
     def assess(self, values: Floats) -> Costs:
         return Costs.of(self.costs(values))
+
+    def most_gained(self, slopes: Floats | float, move: float) -> Floats | float:
+        """By how much each cost can fall, if no value of c moves further than this."""
+        return np.inf if np.all(np.isinf(slopes)) else np.abs(slopes) * move * self.rows.sizes
 
     def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
         """How far c is from the conditions, as a share of `scale`, if known to `resolution`."""

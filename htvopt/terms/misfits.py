@@ -91,7 +91,7 @@ class ElementwiseMisfit(Misfit):
         jet = self.graph.jet(values)
         is_declared = isinstance(self.loss, PiecewiseQuadratic)
         deviances = jet.value if is_declared else self.graph.deviance(values, jet)
-        return Costs(jet.value, deviances, np.abs(jet.slope) * self.rows.sizes)
+        return Costs(jet.value, deviances, jet.slope)
 
     def violation(self, values: Floats, scale: float = 1.0, resolution: float = 0.0) -> float:
         return 0.0 if self.domain is None else self.domain.violation(values, scale, resolution)

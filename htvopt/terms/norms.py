@@ -28,7 +28,7 @@ class L1Norm(Term):
 
     def assess(self, values: Floats) -> Costs:
         costs = self.costs(values)
-        return Costs(costs, costs, self.weights * self.rows.sizes)
+        return Costs(costs, costs, self.weights)
 
     def subgradient(self, values: Floats) -> Floats:
         return self.weights * np.sign(values)
@@ -91,8 +91,8 @@ class GroupNorm(Grouped):
     def costs(self, values: Floats) -> Floats:
         return self.weights * self.lengths(values)
 
-    def assess(self, values: Floats) -> Costs:
-        return Costs.of(self.costs(values), self.costs(self.rows.sizes))
+    def most_gained(self, slopes: Floats | float, move: float) -> Floats:
+        return self.costs(move * self.rows.sizes)
 
     def project_dual(self, v: Floats) -> Floats:
         return self.shortened(v, self.weights)

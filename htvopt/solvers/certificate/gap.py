@@ -180,10 +180,10 @@ class Certifier:
         """
         model, removable, signed = self.model, 0.0, 0.0
         has_blunders, move = model.bulk_range < model.unit, model.resolved_range(c)
-        for term, (cost, deviance, rate) in zip(terms, costs, strict=True):
+        for term, (cost, deviance, slopes) in zip(terms, costs, strict=True):
             if has_blunders or np.isnan(deviance.sum()):
                 own = move + np.abs(c).max() if isinstance(term, Misfit) else move
-                deviance = np.fmin(deviance, own * rate)
+                deviance = np.fmin(deviance, term.most_gained(slopes, own))
                 if isinstance(term, ConicMisfit):  # whose slopes are unknown
                     deviance = np.fmin(
                         deviance.sum(keepdims=True), term.cost_of_moving(own) or np.inf

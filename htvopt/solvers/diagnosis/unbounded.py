@@ -67,9 +67,10 @@ class Boundedness:
             )
         if not smooth or (lam > 0) in self._bounded:
             return
-        cone = _recession_cone(model, lam)
-        if cone.escape.any() and not (optimum and _is_held(model, cone, optimum)):
-            direction = _escape(cone)
+        loose = _loose_rows(model, lam, optimum)
+        if loose.any():
+            cone = _recession_cone(model, lam)
+            direction = None if optimum and _is_held(cone, loose) else _escape(cone)
             if direction is not None and _is_allowed(model, direction, optimum):
                 more = (", or use a positive ", Setting("lam")) if lam == 0 else ()
                 raise UnboundedError(
@@ -122,17 +123,22 @@ def _recession_cone(model: Model, lam: float) -> _RecessionCone:
     return _RecessionCone(A, fall > 0, rise > 0, escape, units)
 
 
-def _is_held(model: Model, cone: _RecessionCone, optimum: Certificate) -> bool:
-    """Whether the rows that cannot move leave no way for the saturated ones to."""
-    terms = model.terms(optimum.lam)
+def _loose_rows(model: Model, lam: float, optimum: Certificate | None) -> Mask:
+    """Those whose loss falls for ever, and has next to nothing left to gain at the optimum."""
+    terms = model.terms(lam)
+    loose = np.concatenate([_asymptotes(term) for term in terms]) != 0
+    if optimum is None or not loose.any():
+        return loose
     gains = [np.abs(t.subgradient(p)) for t, p in zip(terms, optimum.values, strict=True)]
     excess = max(optimum.gap * optimum.size, _HELD**2 * model.typical_cost(model.unit))
-    loose = (cone.escape != 0) & (np.concatenate(gains) < _SATURATED * excess)
-    if not loose.any():
-        return True
+    return loose & (np.concatenate(gains) < _SATURATED * excess)
+
+
+def _is_held(cone: _RecessionCone, loose: Mask) -> bool:
+    """Whether the rows that cannot move leave no way for the loose ones to."""
     held = ~(cone.may_fall | cone.may_rise) | ((cone.escape != 0) & ~loose)
     held &= ~dense_rows(cone.A)
-    move = np.random.default_rng(0).normal(size=model.n)
+    move = np.random.default_rng(0).normal(size=cone.A.shape[1])
     try:
         system = NormalEquations(cone.A[held])
         system.factor(np.ones(held.sum()))

@@ -23,6 +23,7 @@ _PER_ENTRY, _CACHED, _MISS_GROWTH = 1.4, 20_000, 0.35
 _FEWEST, _MOST, _MOST_PLAIN = 2_000, 3_000_000, 100_000  # iterations that the budget may come to
 # A check of the gap costs about six iterations. Checks are this far apart at first, and this share
 # of the count further later on, when little is lost by stopping late.
+_MEAN_FROM = 50  # iterations, before which the mean is not worth the time to judge it
 _CHECK_EVERY, _CHECK_GROWTH, _CHECK_SOONEST = 20, 1 / 8, 10
 
 
@@ -84,8 +85,7 @@ class Fista(Engine):
 
     def _judge(self, state: State, done: int, monitor: Monitor) -> Certificate:
         """The dual point with the last primal point or their mean, whichever costs less."""
-        points = [self._y - self._inverse_W * state.Ltu]
-        if done and not self._is_plain:
-            points.append(state.mean.copy())
-        c = min(points, key=lambda c: self._model.objective(c, monitor.lam))
+        c = self._y - self._inverse_W * state.Ltu
+        if done >= _MEAN_FROM and not self._is_plain:
+            c = min(c, state.mean.copy(), key=lambda c: self._model.objective(c, monitor.lam))
         return monitor.judge(Point(c, (state.u.copy(), None)))

@@ -83,7 +83,7 @@ class Arc:
         It is Newton's method between the logits of the position and of the slope. That relation
         is linear for powers and for the logarithmic, Poisson and logistic losses.
         """
-        x, v = np.clip(p, *self.span), np.clip(v, *self._inner_slopes)
+        x, v = self.span.clip(p), self._inner_slopes.clip(v)
         at_x = self.jet(x)
         miss = self._miss(at_x, v)
         chord = Chord(x, at_x, x.copy(), Jet(*np.array(at_x)), np.where(miss > 0, *self.span))
@@ -93,10 +93,10 @@ class Arc:
 
     def estimated_gap(self, p: Floats, v: Floats) -> Floats:
         """`fenchel_gap` from one step of Newton's method, which is no bound."""
-        x, v = np.clip(p, *self.span), np.clip(v, *self.slopes)
+        x, v, inner = self.span.clip(p), self.slopes.clip(v), self._inner_slopes.clip(v)
         at_x = self.jet(x)
-        rise = np.abs(self._miss(at_x, v))
-        way, rate = self._way(at_x, np.clip(v, *self._inner_slopes), x, slice(None))
+        rise = np.abs(self._miss(at_x, inner))
+        way, rate = self._way(at_x, self.slopes.logit(inner)[0], x, slice(None))
         q = self.span.point(self.span.logit(x)[0] - way / rate)
         gap = self._beyond(p, x, v) + times(rise, np.fmin(np.abs(x - q) / 2, rise / at_x.curvature))
         return gap if np.isfinite(gap.sum()) else self.fenchel_gap(p, v)
@@ -107,8 +107,8 @@ class Arc:
         It needs no exact root: the function lies above its tangent at q, however far off q is.
         """
         x, at_x, q, at_q, past = self.chord(p, v)
-        v = np.clip(v, *self.slopes)
-        rise, left = self._miss(at_x, v), self._miss(at_q, v)
+        v, inner = self.slopes.clip(v), self._inner_slopes.clip(v)
+        rise, left = self._miss(at_x, inner), self._miss(at_q, inner)
         is_short = np.sign(left) == np.sign(rise)
         rounding = _ROUNDING * (np.abs(at_x.value) + np.abs(at_q.value) + np.abs(v * (x - q)))
         above_tangent = at_x.value - at_q.value - v * (x - q) + rounding
@@ -137,7 +137,8 @@ class Arc:
     def _search(self, chord: Chord, v: Floats, chosen: Any) -> None:
         """Move the chosen ends q of the chord, which start at x."""
         span, x, v = self.span.take(chosen), chord.x[chosen], v[chosen]
-        way, rate = self._way(Jet(*(each[chosen] for each in chord.at_x)), v, x, chosen)
+        wanted = self.slopes.take(chosen).logit(v)[0]
+        way, rate = self._way(Jet(*(each[chosen] for each in chord.at_x)), wanted, x, chosen)
         limit = 1.0 if any(self.slopes.ends) else np.abs(v) + (np.abs(v).mean() or np.inf)
         overshoot = _OVERSHOOT * np.clip(way, -limit, limit)
 
@@ -147,22 +148,22 @@ class Arc:
             jet = self.jet(q, where)
             for kept, new in zip((chord.q, *chord.at_q), (q, *jet), strict=True):
                 kept[where] = new
-            way, rate = self._way(jet, v[index], q, where)
+            way, rate = self._way(jet, wanted[index], q, where)
             return way + overshoot[index], rate
 
         lower, upper = self._logit_span.take(chosen)
         start, is_down = np.clip(span.logit(x)[0], lower, upper), way > 0
-        step = np.nan_to_num(-(way + overshoot) / rate, posinf=0.0, neginf=0.0)
+        step = -(way + overshoot) / rate
+        step[~np.isfinite(step)] = 0.0
         bracket = np.where(is_down, lower, start), np.where(is_down, start, upper)
         found = find_roots(misses, *bracket, start + step, np.abs(overshoot))
         t, end = np.where(is_down, found.lower, found.upper), np.where(is_down, lower, upper)
         chord.past[chosen] = np.where(t == end, chord.past[chosen], span.point(t))
 
-    def _way(self, jet: Jet, v: Floats, x: Floats, index: Any) -> tuple[Floats, Floats]:
-        """The logit of the slope less that of v, and its derivative in the position's logit."""
-        slopes = self.slopes.take(index)
-        logit, rate = slopes.logit(jet.slope)
-        return logit - slopes.logit(v)[0], rate * jet.curvature / self.span.take(index).logit(x)[1]
+    def _way(self, jet: Jet, wanted: Floats, x: Floats, index: Any) -> tuple[Floats, Floats]:
+        """The logit of the slope less the wanted one, and its derivative in the position's."""
+        logit, per_logit = self.slopes.take(index).logit(jet.slope)
+        return logit - wanted, jet.curvature / per_logit * self.span.take(index).logit(x)[1]
 
     def _beyond(self, p: Floats, x: Floats, v: Floats) -> Floats | float:
         """The gap from the arc's end x to the position p."""
@@ -171,8 +172,8 @@ class Arc:
         return times(np.abs(p - x), np.abs(np.where(p > x, *self.slopes[::-1]) - v))
 
     def _miss(self, jet: Jet, v: Floats) -> Floats:
-        """The slope less v, or 0 if they differ only in their last digits."""
-        miss = np.clip(jet.slope, *self._inner_slopes) - np.clip(v, *self._inner_slopes)
+        """The slope less v, one of its inner values; 0 if they differ only in their last digits."""
+        miss = self._inner_slopes.clip(jet.slope) - v
         return np.where(np.abs(miss) <= _ROUNDING * (np.abs(v) + self._limit_size), 0.0, miss)
 
     @cached_property

@@ -1,5 +1,6 @@
 """An interval for each row, and coordinates in which its ends are infinitely far away."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ TINY = 1e-290  # the same for an end at 0
 class Interval(NamedTuple):
     """Its logit is log(x - lower) - log(upper - x), without the term of an infinite end.
 
-    That and `inside` need the ends on each side to be all finite or all infinite.
+    Its methods need the ends on each side to be all finite or all infinite.
     """
 
     lower: Floats
@@ -22,19 +23,29 @@ class Interval(NamedTuple):
 
     @property
     def ends(self) -> tuple[bool, bool]:
-        return bool(np.isfinite(self.lower[:1]).all()), bool(np.isfinite(self.upper[:1]).all())
+        return math.isfinite(self.lower[0]), math.isfinite(self.upper[0])
 
     def take(self, index: Any) -> "Interval":
         return Interval(self.lower[index], self.upper[index])
 
-    def logit(self, x: Floats) -> tuple[Floats, Any]:
-        """The logit, and its derivative."""
+    def clip(self, x: Floats) -> Floats:
         has_lower, has_upper = self.ends
-        if not (has_lower or has_upper):
-            return x, 1.0
-        below = np.maximum(x - self.lower, 0.0) if has_lower else 1.0
-        above = np.maximum(self.upper - x, 0.0) if has_upper else 1.0
-        return np.log(below / above), has_lower / below + has_upper / above
+        x = np.maximum(x, self.lower) if has_lower else x
+        return np.minimum(x, self.upper) if has_upper else x
+
+    def logit(self, x: Floats) -> tuple[Floats, Any]:
+        """The logit, and the rate at which x changes with it."""
+        match self.ends:
+            case True, True:
+                below, above = np.maximum(x - self.lower, 0.0), np.maximum(self.upper - x, 0.0)
+                return np.log(below / above), below * above / (below + above)
+            case True, False:
+                below = np.maximum(x - self.lower, 0.0)
+                return np.log(below), below
+            case False, True:
+                above = np.maximum(self.upper - x, 0.0)
+                return -np.log(above), above
+        return x, 1.0
 
     def point(self, t: Floats) -> Floats:
         """The inverse of the logit."""
