@@ -55,7 +55,7 @@ def find_roots(
         if not goes_on.all():
             kept = np.flatnonzero(goes_on)
             index = kept if isinstance(index, slice) else index[kept]
-            state = x, start, lower, upper, step, is_above, resolution, tolerance
+            state: tuple[Any, ...] = x, start, lower, upper, step, is_above, resolution, tolerance
             x, start, lower, upper, step, is_above, resolution, tolerance = (a[kept] for a in state)
             last, before, least, may_try_end = (a[kept] for a in (last, before, least, may_try_end))
 

@@ -97,6 +97,8 @@ def validation_curve(model: "HTVRegressorCV | Validation", ax: Axes | None = Non
     'validation loss'
     >>> plt.close(ax.figure)
     """
+    lams: Floats
+    scores: Floats
     if isinstance(model, Validation):
         lams, scores, best = model.lams, model.scores, model.lam
     elif all(hasattr(model, name) for name in ("lams_", "cv_scores_", "lam_")):

@@ -58,6 +58,8 @@ class ExactPath:
         active = below.creases
         if lam == below.lam and k + 1 < len(self._events):  # a crease may be opening or closing
             active = active & self._events[k + 1].creases
+        L = self._model.L.A
+        c[L.indices[L.indptr[:-1][(np.diff(L.indptr) == 1) & ~active]]] = 0.0
         given = Outside(self._model, "exact_path", lambda lam: [(c + self._model.offset, u)])
         solution = Runner(self._model, given).judge(float(lam), Limits(tol))
         if not solution.converged:

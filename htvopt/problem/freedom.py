@@ -15,6 +15,7 @@ from scipy import linalg, sparse
 from htvopt._arrays import Floats, Mask, Sparse, scale_rows
 from htvopt.solvers import Solution
 from htvopt.solvers.certificate.gap import Certifier
+from htvopt.solvers.fista.engine import Fista
 from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.base import Block, Term
@@ -50,6 +51,8 @@ def degrees_of_freedom(model: Model, solution: Solution) -> float:
     c, lam = solution.c - model.offset, solution.lam
     size = Certifier(model).size(c, lam) or 1.0
     gap = max(_EXACT_GAP if solution.gap is None else solution.gap, _LEAST_GAP)
+    if gap <= _EXACT_GAP and (count := _by_counting_rows(model, solution)) is not None:
+        return count
     mu = gap * size / sum(len(term.rows) for term in model.terms(lam))  # the barrier for this gap
     parts = [_creases(model.L, solution, mu)]
     for term in model.terms(lam)[1:]:
@@ -69,6 +72,19 @@ def degrees_of_freedom(model: Model, solution: Solution) -> float:
     pinned = hold > stiffness
     pinned[: len(model.L)] = ~solution.active & (lam > 0)
     return _count(A.toarray(), curvature, pinned, observed)
+
+
+def _by_counting_rows(model: Model, solution: Solution) -> float | None:
+    """For plain denoising, each flat row takes one degree away, if the rows are independent.
+
+    They are if no two begin in one column, as differences of any order do not. That needs no
+    arithmetic, which would lose all its digits on a long row of high differences.
+    """
+    if solution.active is None or not solution.lam or Fista.objection(model):
+        return None
+    flat = model.L.A[~solution.active]
+    leading = flat.indices[flat.indptr[:-1][np.diff(flat.indptr) > 0]]
+    return float(model.n - len(leading)) if len(np.unique(leading)) == len(leading) else None
 
 
 def _in_even_units(A: Sparse, observed: Mask) -> tuple[Sparse, Floats]:

@@ -12,7 +12,7 @@ from htvopt._errors import SolverError
 from htvopt._messages import Message, Setting
 from htvopt._progress import progress_bar
 from htvopt.solvers.certificate.balance import Correction
-from htvopt.solvers.certificate.creases import active_rows
+from htvopt.solvers.certificate.creases import active_rows, zero_coefficients
 from htvopt.solvers.certificate.gap import STRICTER, Certificate, Certifier, Point
 from htvopt.solvers.solution import Solution
 
@@ -143,6 +143,18 @@ class Monitor:
             proof = self.best.gap, self.best.lower_bound
             self._records[self._best_record] = *self._records[self._best_record][:4], *proof
             self._lower_bound = max(self._lower_bound, self.best.lower_bound)
+
+    def sparsify(self) -> None:
+        """Make the flat coefficients of a converged point exactly 0, and prove it again."""
+        best, model = self.best, self._certifier.model
+        if best is None or not self.converged or not model.is_known:
+            return
+        c, _, fine, *_ = best.point
+        c = c + (0.0 if fine is None else fine)
+        if c[zeros := zero_coefficients(model, best)].any():
+            c[zeros] = 0.0
+            point = Point(c, best.duals, active=active_rows(model, best))
+            self.revise(self._records[-1][1], self._certifier.estimate(point, self.lam))
 
     def shortfall(self) -> Message:
         """What was reached, why the solve stopped, and what to try."""

@@ -28,6 +28,7 @@ class Runner:
     def run(self, lam: float, limits: Limits) -> tuple[Solution, str]:
         """The solution for one lam, and the reason if it has not converged."""
         monitor = self._solve(lam, limits)
+        monitor.sparsify()
         best = monitor.best
         if not (monitor.at_limit and (limits.max_iter or limits.time_limit)):
             if self._model.conditions and (best is None or STRICTER * best.violation > limits.tol):

@@ -99,3 +99,28 @@ def test_the_units_of_regressors_do_not_matter():
     H = rng.normal(size=(30, 5)) * [1, 1e11, 1e-6, 1, 1]
     problem = ho.Problem(rng.normal(size=30), np.eye(5), 0, H)
     assert problem.degrees_of_freedom(problem.solve()) == 5
+
+
+@pytest.mark.parametrize("solver", ["auto", "admm", "clarabel"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lasso_has_the_support_of_its_exact_path_and_exact_zeros(seed, solver):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(50, 20))
+    problem = ho.Problem(X[:, :3].sum(axis=1) + rng.normal(size=50), np.eye(20), H=X)
+    path = problem.exact_path()
+    for lam in (1.1 * path.lams[0], *np.sqrt(path.lams[1:] * path.lams[:-1])[::6]):
+        found, exact = problem.replace(lam=lam).solve(solver), path.at(lam)
+        assert np.array_equal(found.active, exact.active)
+        assert np.array_equal(found.c != 0, exact.c != 0)
+        assert problem.degrees_of_freedom(found) == exact.active.sum()
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_a_trend_filter_has_its_knots_and_its_order(order):
+    x = np.linspace(-6, 6, 900)
+    y = 1.5 * np.sin(x) + np.sin(2 * x) + np.random.default_rng(0).normal(0, 0.2, len(x))
+    problem = ho.Problem(y, ho.operators.difference(len(x), order))
+    path = problem.exact_path(max_steps=150)
+    lam = np.sqrt(path.lams[-1] * path.lams[-2])
+    found = problem.replace(lam=lam).solve()
+    assert problem.degrees_of_freedom(found) == path.at(lam).active.sum() + order

@@ -6,7 +6,7 @@ so a row counts as a crease when it is further from flat than its multiplier is 
 
 import numpy as np
 
-from htvopt._arrays import Floats, Mask
+from htvopt._arrays import Floats, Indices, Mask
 from htvopt.solvers.certificate.gap import Certificate
 from htvopt.terms.model import Model
 from htvopt.terms.sets import L1Ball
@@ -39,6 +39,15 @@ def active_rows(model: Model, best: Certificate) -> Mask:
     return plain | ((bends > faint) & (slack < np.maximum(share, bends / reach)))
 
 
+def zero_coefficients(model: Model, best: Certificate) -> Indices:
+    """The entries of c that a flat row of L holds at 0 by itself, as in the lasso."""
+    L = model.L.A
+    is_single = np.diff(L.indptr) == 1
+    if not (best.lam and is_single.any()):
+        return np.zeros(0, dtype=np.intp)
+    return L.indices[L.indptr[:-1][is_single & ~active_rows(model, best)]]
+
+
 def _multipliers(model: Model, best: Certificate) -> tuple[Floats, float]:
     """L's multipliers and their edge. A budget on L that is spent acts as a further lam."""
     u, price, L = best.duals[0], best.lam, model.L.A
@@ -61,7 +70,9 @@ def _bends(model: Model, best: Certificate) -> tuple[Floats, float]:
         return creases / model.L.norms, best.reach
     effects = np.where(effects > 0, effects, effects.max())
     norms = np.sqrt(model.L.A.power(2) @ effects**-2.0)
-    reach = float(np.abs(best.point.c * effects).max())
+    # Where every coefficient is only noise, the data still say what would be a large one.
+    of_data = model.spread * H.gain * len(H)
+    reach = max(float(np.abs(best.point.c * effects).max()), of_data)
     return creases / np.where(norms > 0, norms, 1.0), reach
 
 

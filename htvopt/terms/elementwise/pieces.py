@@ -24,7 +24,9 @@ class Pieces(NamedTuple):
     """A position in the row, perhaps not in the piece, at which the function does not overflow."""
 
     def take(self, chosen: Mask | Indices) -> Self:
-        return self._make(each[chosen] for each in self)
+        return type(self)(
+            self.rows[chosen], self.left[chosen], self.right[chosen], self.near[chosen]
+        )
 
     def moderate(self) -> Floats:
         return np.clip(self.near, self.left, self.right)

@@ -51,7 +51,8 @@ def graph_of(function: Function, guesses: Floats) -> Graph:
     k = np.flatnonzero(right.is_outer & np.isfinite(right.position + right.slope))
     blocks += _blocks(count, rows[k], right.slope[k], np.inf, right.position[k])
 
-    k, arcs = np.flatnonzero(left.slope < right.slope), []
+    arcs: list[Arc] = []
+    k = np.flatnonzero(left.slope < right.slope)
     bending = pieces._replace(left=left.position, right=right.position).take(k)
     rising = Interval(left.slope[k], right.slope[k])
     if function.degree <= 2:
