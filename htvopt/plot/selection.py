@@ -97,14 +97,11 @@ def validation_curve(model: "HTVRegressorCV | Validation", ax: Axes | None = Non
     'validation loss'
     >>> plt.close(ax.figure)
     """
-    lams: Floats
-    scores: Floats
     if isinstance(model, Validation):
-        lams, scores, best = model.lams, model.scores, model.lam
+        lams, scores, best = np.asarray(model.lams), np.asarray(model.scores), model.lam
     elif all(hasattr(model, name) for name in ("lams_", "cv_scores_", "lam_")):
-        order = np.argsort(model.lams_)
-        lams, scores = np.asarray(model.lams_)[order], np.asarray(model.cv_scores_)[:, order]
-        best = model.lam_
+        lams, scores, best = np.asarray(model.lams_), np.asarray(model.cv_scores_), model.lam_
+        lams, scores = np.sort(lams), scores[:, np.argsort(lams)]
     else:
         raise ValueError(
             f"model must be a fitted HTVRegressorCV, but this {type(model).__name__} has no "
