@@ -71,6 +71,12 @@ def test_a_random_composition_of_atoms_is_never_converged_and_wrong(seed):
     assert word != "unconverged" or seed % 6 == 5, details
 
 
+@pytest.mark.parametrize("seed", [10280, 10888, 11320])
+def test_a_start_at_the_steep_end_of_a_domain_proves_nothing_false(seed):
+    word, details = COMPOSITIONS["verdict"](seed)
+    assert word != "WRONG", details
+
+
 def test_a_square_goes_to_fista():
     square = Custom(lambda p, y: cp.multiply(WIDTHS, (y + 1 - p) ** 2))
     expected = ho.Problem(Y + 1, L, 0.05, weights=2 * WIDTHS).solve()

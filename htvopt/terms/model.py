@@ -120,6 +120,9 @@ def _extent(term: Misfit, measure: Callable[[Floats], Any]) -> float:
     known = targets[~np.isnan(targets)]
     if len(known) and (extent := float(measure(known))):
         return extent
+    # Rows with different data can share a minimiser, whose level then says nothing of the scale.
+    if len(known) == len(targets) and term.arcs() and (extent := float(measure(term.y))):
+        return extent
     return abs(float(known[0])) if len(known) == len(targets) else term.bending_range
 
 

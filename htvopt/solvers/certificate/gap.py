@@ -31,6 +31,7 @@ _CANCELLED = 1e-2
 # Times the data's range: a few runaway values do not loosen the constraints on others.
 _WIDEST = 100
 _LEAST_SHARE = 1e-4  # of a typical objective; CVXPY's solvers resolve no less to six digits
+_SUMMED = 1e-9  # of a gap, lest a bound be the rounding of a huge objective less its huge gap
 _NEAR_ROUNDING = 10  # a gap within this factor of what rounding causes is as small as it can get
 _SLIGHT = 1e-2  # of the gap, or of tol: a charge for r that is not worth a linear solve
 _DOUBT = "H is so nearly singular that the minimiser may lie far away, and no bound was found"
@@ -154,7 +155,8 @@ class Certifier:
         rounding, cause = self._rounding_error(guess, duals)
         gap, cause = _ratio(excess, guess.size) + rounding, cause if rounding > tol / 2 else ""
         proved = excess + rounding * guess.size
-        trivial = trivial._replace(lower_bound=float(np.fmax(guess.objective - proved, floor)))
+        bound = guess.objective - (1 + _SUMMED) * proved
+        trivial = trivial._replace(lower_bound=float(np.fmax(bound, floor)))
         # An optimum above zero calls for the relative gap, as far as rounding can resolve that.
         is_resolved = rounding <= tol / 2 or gap > _NEAR_ROUNDING * rounding
         if not (gap < trivial.gap or (is_resolved and self.zero.is_refuted(deviance - excess))):
@@ -189,7 +191,7 @@ class Certifier:
                         deviance.sum(keepdims=True), term.cost_of_moving(own) or np.inf
                     )
             removable += float(deviance.sum())
-            signed += 0.0 if term.is_nonnegative else float(np.abs(cost).sum() + deviance.sum())
+            signed += 0.0 if term.is_nonnegative else float(np.abs(cost).sum())
         objective = abs(float(sum(each.values.sum() for each in costs)))
         size = max(objective, _CANCELLED * signed)
         if removable < size:

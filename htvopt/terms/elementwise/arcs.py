@@ -54,7 +54,8 @@ class Arc:
     def centre(self) -> Floats:
         """Where u is 0; or where it is moderate, if it only tends to 0."""
         (left, right), (lowest, highest) = self.span, self.slopes
-        limits = self._limit_size[self._limit_size > 0]
+        limits = np.abs(self.slopes).min(axis=0)
+        limits = limits[(limits > 0) & (limits < np.inf)]
         typical = _FAINT * limits.min() if len(limits) else 1.0
         inward = np.where(self.offset == lowest, 1.0, -1.0)
         u = inward * np.where(np.isfinite(highest - lowest), (highest - lowest) / 2, typical)
@@ -68,8 +69,7 @@ class Arc:
                 return jet.slope - wanted[on[index]], jet.curvature
 
             guess = self.chord(self.near, wanted).q[on]
-            tolerance = _ROUNDING * self._limit_size[on] + TINY
-            centre[on] = find_roots(misses, left[on], right[on], guess, tolerance).root
+            centre[on] = find_roots(misses, left[on], right[on], guess, TINY).root
         return centre
 
     def jet(self, x: Floats, index: Any = slice(None)) -> Jet:
@@ -110,6 +110,9 @@ class Arc:
         v, inner = self.slopes.clip(v), self._inner_slopes.clip(v)
         rise, left = self._miss(at_x, inner), self._miss(at_q, inner)
         is_short = np.sign(left) == np.sign(rise)
+        if len(k := np.flatnonzero(is_short & (rise != 0))):  # a logit's rounding can mislead
+            is_past = (self.jet(past[k], k).slope - inner[k]) * np.sign(rise[k]) <= 0
+            past[k] = np.where(is_past, past[k], np.where(rise > 0, *self.span)[k])
         rounding = _ROUNDING * (np.abs(at_x.value) + np.abs(at_q.value) + np.abs(v * (x - q)))
         above_tangent = at_x.value - at_q.value - v * (x - q) + rounding
         above_tangent += np.abs(left * (q - np.where(is_short, past, x)))
@@ -174,17 +177,12 @@ class Arc:
     def _miss(self, jet: Jet, v: Floats) -> Floats:
         """The slope less v, one of its inner values; 0 if they differ only in their last digits."""
         miss = self._inner_slopes.clip(jet.slope) - v
-        return np.where(np.abs(miss) <= _ROUNDING * (np.abs(v) + self._limit_size), 0.0, miss)
+        return np.where(np.abs(miss) <= _ROUNDING * np.abs(v), 0.0, miss)
 
     @cached_property
     def _reaches_offset(self) -> Mask:
         (left, right), (lowest, highest), offset = self.span, self.slopes, self.offset
         return (np.isfinite(left) | (lowest < offset)) & (np.isfinite(right) | (offset < highest))
-
-    @cached_property
-    def _limit_size(self) -> Floats:
-        """Of the finite limits, the one nearest to 0, at whose size the slopes are rounded."""
-        return np.nan_to_num(np.abs(self.slopes).min(axis=0), posinf=0.0)
 
     @cached_property
     def _inner_slopes(self) -> Interval:

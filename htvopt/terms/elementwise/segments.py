@@ -134,12 +134,13 @@ def _ends(function: Function, pieces: Pieces, side: int) -> _Ends:
             break
         k, step = k[is_out], step[is_out]
         ends[k], step = ends[k] - side * step, 16 * step
-    k, left, right = outer, pieces.left[outer], pieces.right[outer]
-    size = np.abs(ends[k]) + np.minimum(right - left, 1.0)
-    before = evaluate(
-        function, np.clip(ends[k] - side * _LAST_STRETCH * size, left, right), rows[k]
-    )
-    slope[k[~(side * slope[k] <= _DIVERGING * np.abs(before.slope))]] = side * np.inf
+    k, inner = outer, pieces.take(outer)
+    size = np.abs(ends[k]) + np.minimum(inner.right - inner.left, 1.0)
+    just_inside = np.clip(ends[k] - side * _LAST_STRETCH * size, inner.left, inner.right)
+    probes = just_inside, inner.moderate(), (inner.moderate() + ends[k]) / 2
+    near, *further = (np.abs(evaluate(function, x, rows[k]).slope) for x in probes)
+    before = np.fmin(near, np.maximum(*further))
+    slope[k[~(side * slope[k] <= _DIVERGING * before)]] = side * np.inf
     return _Ends(ends, slope, curvature, is_outer)
 
 
