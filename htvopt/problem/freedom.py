@@ -21,7 +21,7 @@ from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.base import Block, Term
 from htvopt.terms.elementwise.arcs import Arc
 from htvopt.terms.model import Model
-from htvopt.terms.rows import Rows, dense_rows
+from htvopt.terms.rows import Rows
 from htvopt.terms.sets import L1Ball
 
 _EXACT_SIZE = 800  # vertices, up to which dense decompositions take about a second
@@ -170,15 +170,14 @@ def _null_space(A: Floats) -> Floats:
 
 
 def _estimate(A: Sparse, D: Floats, observed: Mask) -> float:
-    kept = ~dense_rows(A)  # each of these could change the count by 1 at most
-    A, n = A[kept], A.shape[1]
+    n = A.shape[1]
     system: NormalEquations | AugmentedSystem
     if n > _EXACT_SIZE and np.diff(A.indptr).max() <= _ON_A_LINE:
-        system, D = AugmentedSystem(A, np.ones(A.shape[0]), 1.0), np.minimum(D[kept], _STIFFEST**2)
+        system, D = AugmentedSystem(A, np.ones(A.shape[0]), 1.0), np.minimum(D, _STIFFEST**2)
     else:
-        system, D = NormalEquations(A), np.minimum(D[kept], _STIFFEST)
+        system, D = NormalEquations(A), np.minimum(D, _STIFFEST)
     system.factor(D)
-    root, rng, total = np.sqrt(D) * observed[kept], np.random.default_rng(0), 0.0
+    root, rng, total = np.sqrt(D) * observed, np.random.default_rng(0), 0.0
     for _ in range(_PROBES):
         probe = root * rng.choice([-1.0, 1.0], len(D))
         total -= np.sum(probe * (A @ system.step(probe, np.zeros(len(D)))[0]))

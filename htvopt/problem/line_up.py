@@ -13,7 +13,6 @@ from htvopt.solvers.fista.engine import Fista
 from htvopt.solvers.interior_point.engine import InteriorPoint, step_cost
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.model import Model
-from htvopt.terms.rows import dense_rows
 
 _SPLITTING = ("admm", "SCS", "OSQP")
 _SPLITTING_SIZE = (
@@ -45,7 +44,7 @@ def line_up(model: Model) -> dict[str, Budget | None]:
     else:
         names += [_SPLITTING[0], GENERAL_SOLVER, *_SPLITTING[1:]]
 
-    factor = NormalEquations(A[~dense_rows(A)]).cost
+    factor = NormalEquations(A).cost
     splitting = _PER_ENTRY * A.nnz + 4 * math.sqrt(model.n * factor)
     has_roots = any(term.arcs() for term in model.observations)
     costs = dict.fromkeys(_SPLITTING, splitting) | {Fista.name: Fista.cost_of(model)}

@@ -11,7 +11,6 @@ from htvopt.solvers.interior_point.engine import InteriorPoint
 from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.solution import Solution
 from htvopt.terms.model import Model
-from htvopt.terms.rows import dense_rows
 
 GENERAL_SOLVER = "CLARABEL"
 # FISTA's gap is forecast as a power of the count, with an exponent fitted to runs on real meshes.
@@ -31,8 +30,7 @@ def plan(model: Model) -> list[str]:
 
 def obstacle(model: Model) -> str | None:
     """Why "auto" does not take the interior-point solver, if it does not."""
-    dense = "one row involves too many vertices" if _has_dense_row(model) else None
-    return InteriorPoint.objection(model) or dense
+    return InteriorPoint.objection(model)
 
 
 class Auto(Engine):
@@ -101,10 +99,3 @@ class Auto(Engine):
         if not isinstance(finisher, InteriorPoint):
             return 20 * _LEAST_COST
         return _STEPS_PER_DECADE * finisher.iteration_cost / fista.iteration_cost
-
-
-def _has_dense_row(model: Model) -> bool:
-    """Whether one row would fill A' D A far beyond the size of A; CVXPY keeps such rows apart."""
-    matrices = [term.rows.A for term in model.terms(0.0)]
-    entries = sum(A.nnz for A in matrices)
-    return any(dense_rows(A, entries).any() for A in matrices)

@@ -16,7 +16,7 @@ from htvopt.solvers.monitor import Limits, Monitor
 from htvopt.terms.misfits import misfit
 from htvopt.terms.model import Model
 from htvopt.terms.norms import L1Norm
-from htvopt.terms.rows import Rows, dense_rows
+from htvopt.terms.rows import Rows
 from htvopt.terms.sets import Box
 
 _LIMITS = Limits(tol=1e-10)  # the noise can be thousands of times the objective
@@ -80,7 +80,7 @@ def _flattest(model: Model, c: Floats, lam: float, rounding: Floats) -> Floats:
     values = np.concatenate([term.rows.raw(c) for term in terms]) / rounding.max()
     weights = np.concatenate([np.full(len(term.rows), term.weights) for term in terms])
     reach = abs(A) @ np.ones(n)
-    kept = np.flatnonzero((weights * reach > 0) & ~dense_rows(A))
+    kept = np.flatnonzero(weights * reach > 0)
     if not len(kept):
         return np.zeros(n)
     A, weights = scale_rows(A[kept], 1 / reach[kept]).sorted_indices(), (weights * reach)[kept]

@@ -11,13 +11,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from htvopt._arrays import EPSILON, Floats, Indices, Mask, Sparse
+from htvopt._arrays import EPSILON, Floats, Indices, Sparse
 from htvopt._jit import SMALL, jit
 
 # The error of a row's entries and of a short sum of products, as a share of their sizes.
 _ROUNDING = 16 * EPSILON
-_DENSE_FILL = 50  # about the fill of a factor on a mesh, so one row would double the work
-_ALWAYS_AFFORDABLE = 1e6  # entries of a factor
 _VECTORISED = 100_000  # entries of all arguments, which NumPy takes 0.2 ms over
 _NONE = np.zeros(0)
 
@@ -123,12 +121,6 @@ class Rows:
         out = np.empty(len(self))
         _product(*self._arrays, self.sums, self._summary.pivots, c, fine, rounding, out, sizes)
         return out
-
-
-def dense_rows(A: Sparse, entries: int | None = None) -> Mask:
-    """The rows that would fill A' D A far beyond the `entries` of the whole problem."""
-    widths = np.diff(A.indptr).astype(float)
-    return widths**2 > _DENSE_FILL * (entries or A.nnz) + _ALWAYS_AFFORDABLE
 
 
 @jit(small=SMALL)

@@ -15,7 +15,6 @@ from htvopt._arrays import EPSILON, Floats, Sparse
 from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.base import Term
-from htvopt.terms.rows import dense_rows
 
 Correction: TypeAlias = Callable[[Floats], Floats]
 """From a residual r to a change in all the multipliers, end to end, that about cancels it."""
@@ -141,17 +140,11 @@ def _capped(D: Floats, norms: Floats) -> Floats:
 
 
 def _by_cholesky(A: Sparse, norms: Floats) -> Callable[[Floats], Correction]:
-    kept = np.flatnonzero(~dense_rows(A))
-    system = NormalEquations(A[kept])
-
-    def correct(r: Floats) -> Floats:
-        change = np.zeros(len(norms))
-        change[kept] = system.balance(r)
-        return change
+    system = NormalEquations(A)
 
     def factor(D: Floats) -> Correction:
-        system.factor(D[kept])
-        return correct
+        system.factor(D)
+        return system.balance
 
     return factor
 

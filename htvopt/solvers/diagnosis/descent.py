@@ -12,7 +12,6 @@ from htvopt._lazy import cvxpy as cp
 from htvopt.solvers.certificate.gap import Certificate
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.model import Model
-from htvopt.terms.rows import dense_rows
 
 # H sees a direction through rounding alone below the first share, and clearly above the second.
 _UNSEEN, _WEAK = 1e-13, 1e-3
@@ -43,7 +42,6 @@ def gain_along_weakest(model: Model, verdict: Certificate) -> float:
 def _weakest(model: Model, lam: float) -> Floats:
     seeing = [term.rows for term in model.observations] + ([model.L] if lam > 0 else [])
     A = sparse.vstack([rows.A / rows.typical_norm for rows in seeing], format="csr")
-    A = A[~dense_rows(A)]
     system = NormalEquations(A)
     system.factor(np.ones(A.shape[0]))
     direction = np.random.default_rng(0).normal(size=model.n)

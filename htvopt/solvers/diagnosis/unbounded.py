@@ -23,7 +23,7 @@ from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.base import Term
 from htvopt.terms.misfits import ElementwiseMisfit, Misfit
 from htvopt.terms.model import Model
-from htvopt.terms.rows import Rows, dense_rows
+from htvopt.terms.rows import Rows
 
 _SATURATED = 10.0  # times the gap: a loss that has less than this left to gain may be escaping
 _HELD = 1e-6  # of a move: a row that follows it by less is taken to stand still
@@ -137,7 +137,6 @@ def _loose_rows(model: Model, lam: float, optimum: Certificate | None) -> Mask:
 def _is_held(cone: _RecessionCone, loose: Mask) -> bool:
     """Whether the rows that cannot move leave no way for the loose ones to."""
     held = ~(cone.may_fall | cone.may_rise) | ((cone.escape != 0) & ~loose)
-    held &= ~dense_rows(cone.A)
     move = np.random.default_rng(0).normal(size=cone.A.shape[1])
     try:
         system = NormalEquations(cone.A[held])

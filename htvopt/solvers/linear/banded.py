@@ -1,6 +1,6 @@
 """LAPACK's banded Cholesky factorisation of A' D A, for small problems and those on a line.
 
-It needs no compiling.
+It needs no compiling, unless dense rows are kept beside it.
 """
 
 from contextlib import nullcontext
@@ -13,6 +13,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from htvopt._arrays import Floats, Indices, Sparse
 from htvopt.solvers.linear import threads
+from htvopt.solvers.linear.cholesky import Cholesky
+from htvopt.solvers.linear.kernels import lean_kernel
 from htvopt.solvers.linear.memory import check_memory
 
 # Up to these it takes half a millisecond at most, about as long as the rest of an iteration.
@@ -24,7 +26,7 @@ _UNBLOCKED = 64  # the band up to which LAPACK calls nothing that BLAS would sta
 _FLOPS_PER_COST = 8  # that it does in the time of one product with an entry of a sparse matrix
 
 
-class Banded:
+class Banded(Cholesky):
     @classmethod
     def if_narrow(cls, A: Sparse) -> Self | None:
         lengths, n = np.diff(A.indptr).astype(np.intp), A.shape[1]
@@ -58,7 +60,6 @@ class Banded:
         self.cost = assembly.shape[0] ** 2 / len(order) / _FLOPS_PER_COST
 
     def factor(self, D: Floats, shift: float) -> bool:
-        """Factor A' D A, its diagonal times 1 + shift, and say if that is positive definite."""
         band = (self._assembly @ D).reshape(len(self._order), -1).T
         # A vertex that no row touches has a zero right-hand side too, and so stays where it is.
         band[0] = np.where(band[0] > 0, band[0] * (1 + shift), 1.0)
@@ -68,3 +69,21 @@ class Banded:
 
     def solve(self, b: Floats) -> Floats:
         return dpbtrs(self._F, b[self._order], lower=True, overwrite_b=True)[0][self._position]
+
+    def gram(self, B: Floats) -> Floats:
+        half = B[self._order]
+        _substitute(self._F.T, half)
+        return half.T @ half
+
+
+@lean_kernel
+def _substitute(columns: Floats, B: Floats) -> None:
+    """Forward substitution in all columns of B at once, which LAPACK would take one by one."""
+    for i in range(len(B)):
+        inverse = 1 / columns[i, 0]
+        for k in range(B.shape[1]):
+            B[i, k] *= inverse
+        for below in range(1, min(columns.shape[1], len(B) - i)):
+            entry = columns[i, below]
+            for k in range(B.shape[1]):
+                B[i + below, k] -= entry * B[i, k]

@@ -7,34 +7,39 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from htvopt._arrays import Floats, Sparse
 from htvopt.solvers.linear import threads
+from htvopt.solvers.linear.cholesky import Cholesky
+from htvopt.solvers.linear.forecast import CUBE_PER_COST, WIDE
 from htvopt.solvers.linear.kernels import Csr, lean_kernel
 from htvopt.solvers.linear.memory import check_memory
+from htvopt.solvers.linear.products import full_rows
 
-_WIDE = 16  # entries in a typical row, from which a visit to it for each of them misses the cache
-_CUBE_PER_COST = 100  # n^3 over this is the factor's cost, in products with an entry of A
 _CHUNK = 512  # rows of A, which stay in the cache
 
 
-class Dense:
+class Dense(Cholesky):
     @staticmethod
     def suits(A: Sparse) -> bool:
         squares = float(np.sum(np.diff(A.indptr) ** 2.0))
-        return squares > _WIDE * A.nnz and squares > A.shape[1] ** 3 / _CUBE_PER_COST
+        return squares > WIDE * A.nnz and squares > A.shape[1] ** 3 / CUBE_PER_COST
 
     def __init__(self, A: Sparse) -> None:
-        check_memory(16 * A.shape[1] ** 2)
+        self._full = full_rows(A) or slice(0, 0)
+        check_memory(8 * A.shape[1] * (3 * A.shape[1] + 2 * (self._full.stop - self._full.start)))
+        self._array, self._others = A[self._full].toarray(), np.ones(A.shape[0], dtype=bool)
+        self._others[self._full] = False
+        self._weights, self._sum = np.zeros(len(self._array)), np.zeros((A.shape[1],) * 2)
+        A = A[self._others] if len(self._array) else A
         if not A.has_canonical_format:
             A = A.copy()
             A.sum_duplicates()
         self._A, self._n = Csr.of(A), A.shape[1]
-        self.cost = self._n**3 / _CUBE_PER_COST
+        self.cost = self._n**3 / CUBE_PER_COST
         # A row's later entries have fewer partners, so the work up to a column is 1 - rest^2.
         counts = np.zeros(self._n)
         np.add.at(counts, A.indices, 1.0)
         self._work = 1 - (1 - np.cumsum(counts) / max(A.nnz, 1)) ** 2
 
     def factor(self, D: Floats, shift: float) -> bool:
-        """Factor A' D A, its diagonal times 1 + shift, and say if that is positive definite."""
         lower = self._upper(D).T
         # A vertex that no row touches has a zero right-hand side too, and so stays where it is.
         np.fill_diagonal(lower, np.where(lower.diagonal() > 0, lower.diagonal() * (1 + shift), 1.0))
@@ -48,10 +53,18 @@ class Dense:
 
     def _upper(self, D: Floats) -> Floats:
         """Each thread sums its own rows of the result, in an order that is always the same."""
-        upper, parts = np.zeros((self._n, self._n)), threads.count()
+        upper, parts = self._of_full_rows(D[self._full]).copy(), threads.count()
+        D = D[self._others]
         cuts = np.searchsorted(self._work, np.arange(1, parts) / parts).tolist()
         threads.each(lambda ends: _add(self._A, D, *ends, upper), [*pairwise([0, *cuts, self._n])])
         return upper
+
+    def _of_full_rows(self, weights: Floats) -> Floats:
+        """Their sum is kept, since the weights of a squared loss do not change."""
+        if not np.array_equal(weights, self._weights):
+            with threads.serial_blas():
+                self._weights, self._sum = weights.copy(), self._array.T * weights @ self._array
+        return self._sum
 
 
 @lean_kernel

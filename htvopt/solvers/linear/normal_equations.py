@@ -1,25 +1,18 @@
 """The vertex-sized matrix A' D A, analysed once and factored for each diagonal D."""
 
-from typing import Protocol
-
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from htvopt._arrays import Floats, Sparse
 from htvopt.solvers.linear.banded import Banded
+from htvopt.solvers.linear.cholesky import Cholesky
 from htvopt.solvers.linear.dense import Dense
+from htvopt.solvers.linear.forecast import dense_rows
 from htvopt.solvers.linear.products import Products
+from htvopt.solvers.linear.schur import Schur
 
 # The diagonal grows by this share, and by more each time that rounding makes a pivot negative.
 _SHIFTS = (4e-16, 1e-14, 1e-12, 1e-10, 1e-8, 1e-5)
-
-
-class Cholesky(Protocol):
-    cost: float
-
-    def factor(self, D: Floats, shift: float) -> bool: ...
-
-    def solve(self, b: Floats) -> Floats: ...
 
 
 class NormalEquations:
@@ -28,8 +21,9 @@ class NormalEquations:
     def __init__(self, A: Sparse, products: Products | None = None) -> None:
         """Takes A's `products`, if they exist already. Raises MemoryError if it cannot fit."""
         self._products = products or Products(A)
-        self._cholesky = _analyse(A)
-        self.cost = self._cholesky.cost + float(np.sum(np.diff(A.indptr) ** 2.0))
+        apart = dense_rows(A)
+        self._cholesky = Schur(A, apart, _analyse) if apart.any() else _analyse(A)
+        self.cost = self._cholesky.cost + float(np.sum(np.diff(A.indptr)[~apart] ** 2.0))
         self.reset()
 
     def reset(self) -> None:

@@ -1,5 +1,7 @@
 """Products with a sparse matrix and its transpose, on all cores if it is large."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +12,7 @@ from htvopt.solvers.linear import threads
 
 _SHARED = 400_000  # entries from which a product takes long enough to repay waking a thread
 _BANDS = 4  # each adds a vector to sum up; more threads would only wait for memory
+_FULL = 1 / 3  # the share of non-zeros from which an array is quicker, and at most twice as large
 
 
 class Products:
@@ -18,14 +21,20 @@ class Products:
     def __init__(self, A: Sparse) -> None:
         self._height = A.shape[0]
         self._bands = [(slice(None), A, A.T)]
-        if A.nnz >= _SHARED:
+        self._blas: Callable[[], AbstractContextManager] = nullcontext
+        if full := full_rows(A):
+            others = slice(0, full.start), slice(full.stop, self._height)
+            self._bands = [(each, *_views(A, each)) for each in others if each.start < each.stop]
+            array, self._blas = _views(A, full)[0].toarray(), threads.serial_blas
+            self._bands.append((full, array, array.T))
+        elif A.nnz >= _SHARED:
             cuts = np.searchsorted(A.indptr, np.arange(_BANDS) * (A.nnz // _BANDS))
             rows = [slice(*ends) for ends in pairwise([*cuts, self._height])]
             self._bands = [(each, *_views(A, each)) for each in rows]
 
     def times(self, x: Floats, scale: Floats | None = None, plus: Floats | None = None) -> Floats:
         """scale * (A x) + plus."""
-        if len(self._bands) == 1:
+        if self._bands[0][0] == slice(None):
             return _scaled(self._bands[0][1] @ x, slice(None), scale, plus)
         out = np.empty(self._height)
 
@@ -33,7 +42,8 @@ class Products:
             rows, matrix, _ = band
             out[rows] = _scaled(matrix @ x, rows, scale, plus)
 
-        threads.each(fill, self._bands)
+        with self._blas():
+            threads.each(fill, self._bands)
         return out
 
     def transposed_times(self, v: Floats, plus: Floats | None = None) -> Floats:
@@ -43,10 +53,23 @@ class Products:
             rows, _, transposed = band
             return transposed @ (v[rows] if plus is None else v[rows] + plus[rows])
 
-        total, *others = threads.each(share, self._bands)
+        with self._blas():
+            total, *others = threads.each(share, self._bands)
         for other in others:
             total += other
         return total
+
+
+def full_rows(A: Sparse) -> slice | None:
+    """A large stretch of rows that BLAS multiplies sooner as an array, if there is one."""
+    if A.nnz < _SHARED:
+        return None
+    full = np.flatnonzero(np.diff(A.indptr) > _FULL * A.shape[1])
+    if not len(full):
+        return None
+    first, end = int(full[0]), int(full[-1]) + 1
+    is_worthwhile = A.indptr[end] - A.indptr[first] > _FULL * max((end - first) * A.shape[1], A.nnz)
+    return slice(first, end) if is_worthwhile else None
 
 
 def _views(A: Sparse, rows: slice) -> tuple[Sparse, Sparse]:

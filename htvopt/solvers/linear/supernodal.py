@@ -17,6 +17,7 @@ from scipy import sparse
 
 from htvopt._arrays import Floats, Indices, Sparse
 from htvopt.solvers.linear import blocks, threads
+from htvopt.solvers.linear.cholesky import Cholesky
 from htvopt.solvers.linear.graph import Graph
 from htvopt.solvers.linear.kernels import Csr
 from htvopt.solvers.linear.memory import check_memory
@@ -29,7 +30,7 @@ _SHARED_SOLVE = 1_500_000  # entries of the factor, from which threads speed up 
 _LAST_STAGE = sys.maxsize
 
 
-class Supernodal:
+class Supernodal(Cholesky):
     def __init__(self, A: Sparse) -> None:
         layout = Layout(Graph.of(A))
         entries = int(layout.heights @ layout.widths)
@@ -54,7 +55,6 @@ class Supernodal:
         self._matrix = Csr.of(A), blocks.Visits.of(A)
 
     def factor(self, D: Floats, shift: float) -> bool:
-        """Factor A' D A, its diagonal times 1 + shift, and say if that is positive definite."""
         fixed = self._F, self._panels, self._updates, *self._matrix, D[self._row_order], shift
         work, n = partial(blocks.factor, *fixed), len(self._order)
         done, schedule = [Event() for _ in self._schedule.stretches], self._schedule
