@@ -5,15 +5,20 @@ Arrays of shape (2, rows) hold the lower side and the upper side. A side without
 1, z = 0 and `present` = 0, so that no loop branches and no infinity enters.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from htvopt._arrays import Floats
+from htvopt.solvers.interior_point.stack import Stack
+from htvopt.solvers.linear.augmented_system import AugmentedSystem
+from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.solvers.linear.rowwise import from_bits, larger, rowwise, span
 
+Newton: TypeAlias = NormalEquations | AugmentedSystem
+
 _LONGEST = 1e9  # stands for a step that nothing blocks
-_BAND = 10.0  # Gondzio's: products within this factor of the target are left alone
+BAND = 10.0  # Gondzio's: products within this factor of the target are left alone
 _OVERSHOOT = 1.5  # of his correction, since only part of the step is taken; it saves 3% of steps
 
 
@@ -23,10 +28,18 @@ class Iterate(NamedTuple):
     slack: Floats
     z: Floats
     fine: Floats  # further digits of c
+    cones: tuple[tuple[Floats, Floats], ...] = ()  # the slack and the z of each
 
     @property
     def complementarity(self) -> float:
-        return float(np.einsum("ij,ij->", self.slack, self.z))
+        return float(sum(np.einsum("ij,ij->", *x) for x in ((self.slack, self.z), *self.cones)))
+
+    def towards(self, other: Self, share: float) -> "Iterate":
+        def blend(these: tuple, those: tuple) -> tuple:
+            return tuple(a + share * (b - a) for a, b in zip(these, those, strict=True))
+
+        cones = tuple(map(blend, self.cones, other.cones))
+        return Iterate(*blend(self[:-1], other[:-1]))._replace(cones=cones)
 
 
 class Aim(NamedTuple):
@@ -34,6 +47,7 @@ class Aim(NamedTuple):
 
     u: Floats
     z: Floats
+    cones: tuple[Floats, ...] = ()  # such a dz for each
 
 
 class Step(NamedTuple):
@@ -44,6 +58,7 @@ class Step(NamedTuple):
     z: Floats
     primal: float
     dual: float
+    cones: tuple[tuple[Floats, Floats, Floats], ...] = ()  # ds and dz of each, and their aim
 
 
 class Linearisation:
@@ -54,37 +69,42 @@ class Linearisation:
 
     def __init__(
         self,
+        stack: Stack,
+        newton: Newton,
         x: Iterate,
         errors: Floats,
-        inverse_curvature: Floats,
         damping: Floats,
         live: Floats,
         present: Floats,
     ) -> None:
-        """`errors` are A c - b."""
+        """`errors` are A c - b. `newton` must factor `D` before the first `solve`."""
+        self._newton = newton
         self._x, self._sides, self._rows = x, (x.slack, x.z, present), len(x.u)
         self._residual, self.D, self.predictor = (
             np.empty(len(x.u)),
             np.empty(len(x.u)),
             self._blank(),
         )
-        rows = x.u, errors, inverse_curvature, damping, live
-        _linearise(self._rows, x.slack, x.z, *rows, self._residual, self.D, *self.predictor)
+        rows = x.u, errors, stack.inverse_curvature, damping, live
+        _linearise(self._rows, x.slack, x.z, *rows, self._residual, self.D, *self.predictor[:2])
 
     def corrector(self, predicted: Step, target: float) -> Aim:
         """Mehrotra's: aim every product at the target, less what the predictor left out."""
         aim, known = self._blank(), (self._residual, self.D, predicted.u, predicted.z)
-        _correct(self._rows, *self._sides, *known, target, *aim)
+        _correct(self._rows, *self._sides, *known, target, aim.u, aim.z)
         return aim
 
     def recentring(self, step: Step, primal: float, dual: float, target: float) -> Aim:
         """Gondzio's: bring back the products that would stray furthest at these lengths."""
         aim, known = self._blank(), (self._residual, self.D, step.u, step.z)
-        _recentre(self._rows, *self._sides, *known, primal, dual, target, *aim)
+        _recentre(self._rows, *self._sides, *known, primal, dual, target, aim.u, aim.z)
         return aim
 
-    def complete(self, aim: Aim, dc: Floats, du: Floats) -> Step:
-        """The step with this dc and du. It uses the aim up."""
+    def solve(self, aim: Aim) -> Step:
+        """The step for an aim, which it uses up."""
+        return self._complete(aim, *self._newton.step(self._x.u, aim.u))
+
+    def _complete(self, aim: Aim, dc: Floats, du: Floats) -> Step:
         falls = _complete(self._rows, *self._sides, du, aim.z)
         primal, dual = (
             1 / max(from_bits(max(each)), 1 / _LONGEST) for each in zip(*falls, strict=True)
@@ -179,7 +199,7 @@ def _recentre(
     new_du: Floats,
     new_dz: Floats,
 ) -> None:
-    low, high = target / _BAND, target * _BAND
+    low, high = target / BAND, target * BAND
     for side in range(2):
         sign = 1.0 - 2.0 * side
         for i in span(begin, end):

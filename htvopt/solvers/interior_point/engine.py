@@ -8,7 +8,7 @@ from numpy.linalg import LinAlgError
 from htvopt._arrays import Sparse
 from htvopt.solvers.certificate.gap import Certificate, Point
 from htvopt.solvers.engine import Engine, unknown_part
-from htvopt.solvers.interior_point.barrier import Iterate
+from htvopt.solvers.interior_point.barrier import Iterate, Newton
 from htvopt.solvers.interior_point.indicator import Indicator
 from htvopt.solvers.interior_point.stack import Stack
 from htvopt.solvers.interior_point.start import Scales, cold_start
@@ -18,9 +18,11 @@ from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.solvers.monitor import Monitor
 from htvopt.terms.model import Model
+from htvopt.terms.norms import Grouped
 
 CORRECTIONS = 2  # of Gondzio's; a third seldom repays its solve
 _MAX_ITER = 500
+_LARGEST_GROUP = 100  # rows, whose dense block in the factor then outweighs what CVXPY adds
 _PATIENCE = 20  # iterations without progress that count as a stall
 _PROGRESS, _BRISK = 0.95, 0.5  # factors by which a measure must fall; the second if a retry waits
 _SPENT = 1e-3  # the barrier's share of the gap, below which it no longer holds the gap up
@@ -59,10 +61,9 @@ class InteriorPoint(Engine):
     def objection(model: Model) -> str | None:
         if not model.is_known:
             return unknown_part(model)
-        if any(term.blocks() is None for term in model.penalties):
-            return "it takes no Group penalty"
-        if any(term.blocks() is None for term in model.constraints):
-            return "it takes only linear constraints, which budget and lipschitz in d > 1 are not"
+        groups = [term for term in model.terms(0.0) if isinstance(term, Grouped)]
+        if any(term.size > _LARGEST_GROUP for term in groups):
+            return f"it takes no group of more than {_LARGEST_GROUP} rows"
         return None
 
     def schedule(self, lams: Sequence[float]) -> Iterator[float]:
@@ -81,9 +82,7 @@ class InteriorPoint(Engine):
             stiffest = _STIFFEST_INDEPENDENT if self._independent else _STIFFEST_DEPENDENT
             self._attempt(pivoted, stiffest, monitor)
 
-    def _attempt(
-        self, newton: NormalEquations | AugmentedSystem, stiffest: float, monitor: Monitor
-    ) -> None:
+    def _attempt(self, newton: Newton, stiffest: float, monitor: Monitor) -> None:
         is_first = newton is self._system
         self._step = Stepper(
             self._model, self._stack, self._scales, newton, stiffest, self._corrections

@@ -3,11 +3,9 @@
 import numpy as np
 
 from htvopt._arrays import Floats
-from htvopt.solvers.interior_point.barrier import Iterate
+from htvopt.solvers.interior_point.barrier import Iterate, Newton
 from htvopt.solvers.interior_point.secants import first_secants
 from htvopt.solvers.interior_point.stack import Stack
-from htvopt.solvers.linear.augmented_system import AugmentedSystem
-from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.model import Model
 
 # These were tuned for the fewest iterations on terrain, housing and power-plant meshes.
@@ -48,11 +46,7 @@ class Scales:
 
 
 def cold_start(
-    model: Model,
-    stack: Stack,
-    newton: NormalEquations | AugmentedSystem,
-    scales: Scales,
-    stiffest: float,
+    model: Model, stack: Stack, newton: Newton, scales: Scales, stiffest: float
 ) -> Iterate:
     norms, stiffness = stack.norms, scales.stiffness
     live = stack.lower < stack.upper
@@ -66,7 +60,10 @@ def cold_start(
     )
     D = 1 / (stack.inverse_curvature + 1 / D)
     D[np.isinf(D)] = (_EQUALITY * stiffness / norms**2)[np.isinf(D)]
-    D = np.minimum(D, stiffest * stiffness / norms**2) * live
+    D *= live
+    for cone, place in stack.cones:
+        D[place] = cone.first_weights(_CREASE * norms[place] * model.unit)
+    D = np.minimum(D, stiffest * stiffness / norms**2)
     D[stack.losses] = scales.of_losses
     newton.factor(D)
     c, misfit = np.zeros(model.n), -stack.b
@@ -81,8 +78,11 @@ def cold_start(
     is_limit = (one_sided != 0) & (stack.inverse_curvature == 0)
     broken = (np.maximum(one_sided * misfit, 0) / norms)[is_limit]
     energy = costs.sum() + _VIOLATION * stiffness * np.sum(broken**2)
-    mu = max(energy / live.sum(), _LEAST_BARRIER * stiffness * model.unit**2)
-    if is_limit.any() or any(
+    energy += sum(cone.energy(misfit[at], _VIOLATION * stiffness) for cone, at in stack.cones)
+    count = live.sum() + sum(cone.degree for cone, _ in stack.cones)
+    mu = max(energy / count, _LEAST_BARRIER * stiffness * model.unit**2)
+    has_limits = is_limit.any() or any(cone.is_constraint for cone, _ in stack.cones)
+    if has_limits or any(
         term.loss.classifies and not term.arcs() for term in model.observations
     ):
         mu *= _WIDE
@@ -97,7 +97,11 @@ def cold_start(
     inner = (stack.lower + middle) / 2, (stack.upper + middle) / 2
     u = np.where(boxed, np.clip(middle + u, *inner), np.clip(u, stack.lower, stack.upper))
     u += one_sided * mu / np.maximum(np.abs(misfit), np.sqrt(mu / stiffness) * norms)
+    cones = []
+    for cone, place in stack.cones:
+        u[place], s, z = cone.start(misfit[place], (D * misfit)[place], mu)
+        cones.append((s, z))
     slack = np.where(present, [u - stack.lower, stack.upper - u], 1.0)
     excess = np.where(boxed, misfit - stack.inverse_curvature * u, 0.0)
     z = present * (mu / slack + np.maximum([-excess, excess], 0.0))
-    return Iterate(c, u, slack, z, np.zeros(model.n))
+    return Iterate(c, u, slack, z, np.zeros(model.n), tuple(cones))

@@ -11,12 +11,11 @@ References:
 import numpy as np
 
 from htvopt._arrays import EPSILON, Floats
-from htvopt.solvers.interior_point.barrier import Aim, Iterate, Linearisation, Step
+from htvopt.solvers.interior_point.barrier import Iterate, Linearisation, Newton, Step
+from htvopt.solvers.interior_point.conic_step import ConicLinearisation
 from htvopt.solvers.interior_point.secants import fit_secants
 from htvopt.solvers.interior_point.stack import Stack
 from htvopt.solvers.interior_point.start import Scales
-from htvopt.solvers.linear.augmented_system import AugmentedSystem
-from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.model import Model
 
 _TO_BOUNDARY = 0.998  # of the longest step
@@ -41,7 +40,7 @@ class Stepper:
         model: Model,
         stack: Stack,
         scales: Scales,
-        newton: NormalEquations | AugmentedSystem,
+        newton: Newton,
         stiffest: float,
         corrections: int,
     ) -> None:
@@ -51,7 +50,8 @@ class Stepper:
         self._squares = stack.norms**2
         self._live = (stack.lower < stack.upper).astype(float)
         self._present = np.isfinite([stack.lower, stack.upper]) * self._live
-        self._sides = max(self._present.sum(), 1.0)
+        self._sides = max(self._present.sum() + sum(cone.degree for cone, _ in stack.cones), 1.0)
+        self._linearised = ConicLinearisation if stack.cones else Linearisation
 
     def __call__(self, x: Iterate, values: Floats, total: float) -> Iterate:
         """The iterate after x, at which A c has these `values` and the products this `total`."""
@@ -67,36 +67,31 @@ class Stepper:
         errors = values - stack.b
         while True:
             damping = self._squares / (stiffness * self._stiffest)
-            here = Linearisation(
-                x, errors, stack.inverse_curvature, damping, self._live, self._present
-            )
+            here = self._linearised(stack, self._newton, x, errors, damping, self._live, self._present)
             self._newton.factor(here.D)
-            step = self._solve(x, here, here.predictor)
+            step = here.solve(here.predictor)
             if self._stiffest <= _MOST_DAMPED or self._is_accurate(x, step, total):
                 break
             self._stiffest /= _MORE_DAMPING
         if total > 0:
             sigma = min(here.reachable(step, total) / total, 1.0) ** 3
             sigma = max(sigma, _LEAST_CENTRING)
-            step = self._centred(x, here, step, sigma * total / self._sides)
+            step = self._centred(here, step, sigma * total / self._sides)
         primal, dual = min(_TO_BOUNDARY * step.primal, 1.0), min(_TO_BOUNDARY * step.dual, 1.0)
         return here.advance(step, primal, dual)
 
     def balance(self, r: Floats) -> Floats:
         """A change in the terms' multipliers that cancels r, from the last factorisation."""
-        return np.concatenate(self._stack.scatter(self._newton.balance(r)))
+        return np.concatenate(self._stack.scatter(self._stack.folded(self._newton.balance(r))))
 
-    def _solve(self, x: Iterate, here: Linearisation, aim: Aim) -> Step:
-        return here.complete(aim, *self._newton.step(x.u, aim.u))
-
-    def _centred(self, x: Iterate, here: Linearisation, predicted: Step, mu: float) -> Step:
+    def _centred(self, here: Linearisation, predicted: Step, mu: float) -> Step:
         """From the step that aims at products of 0 to one that keeps them all near mu."""
-        step = self._solve(x, here, here.corrector(predicted, mu))
+        step = here.solve(here.corrector(predicted, mu))
         for _ in range(self._corrections):
             if min(step.primal, step.dual) > _LONG_STEP:
                 break
             lengths = min(step.primal + _HOPED, 1.0), min(step.dual + _HOPED, 1.0)
-            corrected = self._solve(x, here, here.recentring(step, *lengths, mu))
+            corrected = here.solve(here.recentring(step, *lengths, mu))
             if _length(corrected) < _length(step) + _WORTHWHILE:
                 break
             step = corrected

@@ -50,7 +50,7 @@ class CentralPaths:
         best = None
         for level in _LEVELS:
             low, high = self._paths[below][level][1], self._paths[above][level][1]
-            x = Iterate(*(a + share * (b - a) for a, b in zip(low, high, strict=True)))
+            x = low.towards(high, share)
             centred = (1 - share) * low.complementarity + share * high.complementarity
             if best is not None and x.complementarity > 2 * centred:
                 break

@@ -26,9 +26,9 @@ class AugmentedSystem:
         self._squares = self._A.power(2).T
 
     def factor(self, D: Floats) -> None:
-        self._live = np.flatnonzero(D > 0)
+        self._live = np.flatnonzero(D)
         weights = D * self._norms**2 / self._stiffness
-        diagonal = self._squares @ weights
+        diagonal = self._squares @ np.abs(weights)
         shift = np.where(diagonal > 0, _SHIFT * np.minimum(diagonal, 1.0), 1.0)
         A, self._inverse_curvature = self._A[self._live], 1 / weights[self._live]
         blocks = [
