@@ -99,8 +99,18 @@ def as_weights(values: ArrayLike | None, name: str, size: int, per: str) -> Floa
     return weights
 
 
+def is_operator(values: Any) -> bool:
+    """PyLops' operators are not SciPy's, but have the same methods."""
+    return hasattr(values, "matvec") and len(getattr(values, "shape", ())) == 2
+
+
 def as_sparse(values: MatrixLike, name: str) -> Sparse:
     """A CSR copy with sorted indices and no stored zeros."""
+    if is_operator(values):
+        raise ValueError(
+            f"{name} must be a matrix, as its entries are needed; only the H of a Problem may be "
+            "a LinearOperator."
+        )
     source: Any = values if sparse.issparse(values) else as_floats(values, name)
     if source.ndim != 2:
         raise ValueError(f"{name} must be a matrix, but has shape {source.shape}.")

@@ -19,6 +19,7 @@ from htvopt.solvers import CVXPY, Solution, Solver
 from htvopt.solvers.auto import GENERAL_SOLVER, Auto
 from htvopt.solvers.certificate.gap import STRICTER, Certifier, Point
 from htvopt.solvers.choices import NATIVE
+from htvopt.solvers.engine import UnsuitableSolverError
 from htvopt.solvers.monitor import Limits
 from htvopt.solvers.runner import Runner
 
@@ -73,14 +74,14 @@ def crosscheck(
         name = (solver.name if isinstance(solver, Solver) else str(solver)).lower()
         _warm_up(name if name in NATIVE else GENERAL_SOLVER)
         began = time.perf_counter()
+        limits = limits_for(solver, tol, max_iter, time_limit, progress)
         try:
             runner = runner_for(problem, solver)
-        except ValueError:
+            solution = _solve(runner, problem.lam, limits, None if max_iter else budget)
+        except UnsuitableSolverError:
             if solvers:
                 raise
             continue
-        limits = limits_for(solver, tol, max_iter, time_limit, progress)
-        solution = _solve(runner, problem.lam, limits, None if max_iter else budget)
         runs.append(Run(runner.engine.name, solution, time.perf_counter() - began))
         finisher = solution.solver if solution and name == Auto.name else solver
         voters.append(_voter(finisher) if solution else name)
@@ -136,13 +137,14 @@ def _compare(problem: Problem, runs: list[Run], tol: float) -> tuple[tuple[Run, 
     """The runs with all their figures, and how far an objective may be below a true lower bound."""
     model, lam = model_of(problem), problem.lam
     certifier, unknown = Certifier(model), (None,) * len(model.terms(lam))
-    found = {k: run.solution.c for k, run in enumerate(runs) if run.solution}
+    given = {
+        k: (run.solution.c, run.solution.coefficients) for k, run in enumerate(runs) if run.solution
+    }
+    found = {k: model.unknowns(*vectors) for k, vectors in given.items()}
     if not found:
         return tuple(runs), 0.0
-    verdicts = {
-        k: certifier.estimate(Point(c - model.offset, unknown), lam) for k, c in found.items()
-    }
-    objectives = {k: problem.objective(c) for k, c in found.items()}
+    verdicts = {k: certifier.estimate(Point(c, unknown), lam) for k, c in found.items()}
+    objectives = {k: problem.objective(*vectors) for k, vectors in given.items()}
     # A point that breaks a constraint can undercut the optimum.
     feasible = [k for k in found if runs[k].converged or STRICTER * verdicts[k].violation <= tol]
     trusted = [k for k in found if runs[k].converged or not model.conditions] or list(found)
@@ -153,7 +155,7 @@ def _compare(problem: Problem, runs: list[Run], tol: float) -> tuple[tuple[Run, 
     for k, c in found.items():
         differences = [np.abs(t.rows(c - found[best])[t.weights > 0]).max() for t in unique]
         # An exact fit is judged as its gap is, since its objective is only rounding.
-        exact = certifier.zero.gap(c - model.offset, lam, verdicts[k].deviances, objectives[k])
+        exact = certifier.zero.gap(c, lam, verdicts[k].deviances, objectives[k])
         compared[k] = replace(
             runs[k],
             objective=objectives[k],

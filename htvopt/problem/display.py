@@ -5,20 +5,28 @@ from collections.abc import Iterator, Sequence
 from htvopt.constraints.base import Constraint, constraint_formula
 from htvopt.losses.base import is_built_in
 from htvopt.penalties import Penalty, penalty_formula
-from htvopt.solvers.auto import obstacle, plan
+from htvopt.solvers.auto import Auto, plan
+from htvopt.solvers.interior_point.engine import InteriorPoint
 from htvopt.terms.misfits import ConicMisfit, Misfit
 from htvopt.terms.model import Model
 from htvopt.terms.rows import Rows
 
 
 def as_text(
-    model: Model, lam: float, penalties: Sequence[Penalty], constraints: Sequence[Constraint]
+    model: Model,
+    solved: Model,
+    lam: float,
+    penalties: Sequence[Penalty],
+    constraints: Sequence[Constraint],
 ) -> str:
+    """`model` is the problem as it was stated, and `solved` has any covariates in it."""
     sums, definitions, sizes = [], [], [f"c: {model.n:,} values"]
+    if count := len(solved.covariate_units):
+        sizes.append(f"b: {count:,} free coefficients of the covariates Z")
     for k, term in _numbered(model):
         weight = f"w{k}_m " if _is_weighted(term) else ""
-        prediction = "c_m" if term.rows.is_identity else f"(H{k} c)_m"
-        whole = f"E{k}({'c' if term.rows.is_identity else f'H{k} c'}, y{k})"
+        vector, prediction = _prediction(term, k, bool(count) and term is model.observations[0])
+        whole = f"E{k}({vector}, y{k})"
         each = f"sum_m {weight}E{k}({prediction}, y{k}_m)"
         sums.append(each if term.is_known else whole)
         definitions.append(f"E{k}(p, y) = {term.loss.formula()[0]}   [{term.loss!r}]")
@@ -38,8 +46,8 @@ def as_text(
         "subject to": [constraint_formula(constraint)[0] for constraint in constraints],
         "where": definitions,
         "sizes": sizes,
-        "structure": list(_reasons(model)),
-        "auto solver": [_solvers(model)],
+        "structure": list(_reasons(solved)),
+        "auto solver": [_solvers(solved)],
     }
     return "\n".join(
         f"{'' if number else title:<13}{line}"
@@ -49,14 +57,19 @@ def as_text(
 
 
 def as_latex(
-    model: Model, lam: float, penalties: Sequence[Penalty], constraints: Sequence[Constraint]
+    model: Model,
+    solved: Model,
+    lam: float,
+    penalties: Sequence[Penalty],
+    constraints: Sequence[Constraint],
 ) -> str:
-    sums, definitions = [], []
+    sums, definitions, count = [], [], len(solved.covariate_units)
+    also = rf",\ b \in \mathbb{{R}}^{{{count}}}" if count else ""
     for k, term in _numbered(model):
         mark = f"^{{({k})}}" if k else ""
         weight = f"w{mark}_m " if _is_weighted(term) else ""
-        prediction = "c_m" if term.rows.is_identity else f"(H{mark} c)_m"
-        whole = f"E{mark}({'c' if term.rows.is_identity else f'H{mark} c'}, y{mark})"
+        vector, prediction = _prediction(term, mark, bool(count) and term is model.observations[0])
+        whole = f"E{mark}({vector}, y{mark})"
         each = rf"\sum_{{m=1}}^{{{len(term.y)}}} {weight}E{mark}({prediction}, y{mark}_m)"
         sums.append(each if term.is_known else whole)
         definitions.append(f"E{mark}(p, y) = {term.loss.formula()[1]}")
@@ -67,11 +80,11 @@ def as_latex(
     for number, penalty in enumerate(penalties, start=1):
         sums.append(penalty_formula(penalty, f"A^{{({number})}}", f"a^{{({number})}}")[1])
     sections = {
-        rf"\min_{{c \in \mathbb{{R}}^{{{model.n}}}}}": [" + ".join(sums)],
+        rf"\min_{{c \in \mathbb{{R}}^{{{model.n}}}{also}}}": [" + ".join(sums)],
         r"\text{subject to}": [constraint_formula(constraint)[1] for constraint in constraints],
         r"\text{where}": definitions,
-        r"\text{structure}": [rf"\text{{{line}}}" for line in _reasons(model)],
-        r"\text{auto solver}": [rf"\text{{{_solvers(model).replace('_', ' ')}}}"],
+        r"\text{structure}": [rf"\text{{{line}}}" for line in _reasons(solved)],
+        r"\text{auto solver}": [rf"\text{{{_solvers(solved).replace('_', ' ')}}}"],
     }
     rows = [
         rf"{'' if number else title} \quad & {line}"
@@ -86,15 +99,24 @@ def _numbered(model: Model) -> list[tuple[str, Misfit]]:
     return [(str(k) if several else "", term) for k, term in enumerate(model.observations, start=1)]
 
 
+def _prediction(term: Misfit, mark: str, has_covariates: bool) -> tuple[str, str]:
+    """The vector, and one entry of it."""
+    vector = ("c" if term.rows.is_identity else f"H{mark} c") + " + Z b" * has_covariates
+    return vector, "c_m" if vector == "c" else f"({vector})_m"
+
+
 def _is_weighted(term: Misfit) -> bool:
     return bool((term.weights != 1).any())
 
 
 def _size(rows: Rows) -> str:
-    return f"{len(rows):,} x {rows.A.shape[1]:,} with {rows.A.nnz:,} non-zeros"
+    kind = f"with {rows.A.nnz:,} non-zeros" if rows.has_entries else "as a LinearOperator"
+    return f"{len(rows):,} x {rows.shape[1]:,} {kind}"
 
 
 def _solvers(model: Model) -> str:
+    if objection := Auto.objection(model):
+        return f"none, as {objection}"
     first, *later = plan(model)
     return f"{first}, then {later[0]} if that is cheaper" if later else first
 
@@ -106,5 +128,6 @@ def _reasons(model: Model) -> Iterator[str]:
             yield f"E{k} {term.obstacle}, so CVXPY solves the problem, without a gap"
         elif not is_built_in(type(term.loss)):
             yield f"E{k} is elementwise, so the native solvers and the gap apply to it"
-    if all(term.is_known for term in model.observations) and (reason := obstacle(model)):
+    reason = InteriorPoint.objection(model)
+    if reason and all(term.is_known for term in model.observations):
         yield f"the interior-point solver is passed over, as {reason}"

@@ -60,7 +60,8 @@ class ExactPath:
             active = active & self._events[k + 1].creases
         L = self._model.L.A
         c[L.indices[L.indptr[:-1][(np.diff(L.indptr) == 1) & ~active]]] = 0.0
-        given = Outside(self._model, "exact_path", lambda lam: [(c + self._model.offset, u)])
+        values, coefficients = self._model.estimates(c)
+        given = Outside(self._model, "exact_path", lambda lam: [(values, u, coefficients)])
         solution = Runner(self._model, given).judge(float(lam), Limits(tol))
         if not solution.converged:
             warnings.warn(
@@ -74,7 +75,8 @@ class ExactPath:
     def corners(self) -> tuple[Floats, Floats]:
         """The knots and the end of the path, and a row with c at each of them."""
         kept = [event for event in self._events if event.is_knot or event is self._events[-1]]
-        return np.array([e.lam for e in kept]), np.array([e.c for e in kept]) + self._model.offset
+        values = [self._model.estimates(event.c)[0] for event in kept]
+        return np.array([event.lam for event in kept]), np.array(values)
 
     def __repr__(self) -> str:
         first = self.lams.max(initial=0.0)
@@ -95,7 +97,10 @@ def _normal_equations(model: Model) -> tuple[Sparse, Floats]:
             g - term.rows.transposed(slope),
         )
     if not _is_definite(sparse.csr_array(G)):
-        raise _refusal("needs an H of full column rank, among the observations that have weight")
+        raise _refusal(
+            "needs an H of full column rank, with any covariates beside it, among the observations "
+            "that have weight"
+        )
     return sparse.csr_array(G), g
 
 

@@ -48,7 +48,7 @@ class _WeightedRows(NamedTuple):
 
 
 def degrees_of_freedom(model: Model, solution: Solution) -> float:
-    c, lam = solution.c - model.offset, solution.lam
+    c, lam = model.unknowns(solution.c, solution.coefficients), solution.lam
     size = Certifier(model).size(c, lam) or 1.0
     gap = max(_EXACT_GAP if solution.gap is None else solution.gap, _LEAST_GAP)
     if gap <= _EXACT_GAP and (count := _by_counting_rows(model, solution)) is not None:

@@ -37,6 +37,7 @@ class Budget(NamedTuple):
 
 def line_up(model: Model) -> dict[str, Budget | None]:
     """The solvers in order. Those without a budget take few iterations, and run to their end."""
+    model.require_entries("a cross-check, whose solvers factor a matrix,")
     A = sparse.vstack([term.rows.A for term in model.terms(0.0)], format="csr")
     names = [kind.name for kind in (Fista, InteriorPoint) if not kind.objection(model)]
     if names and A.nnz > _SPLITTING_SIZE:

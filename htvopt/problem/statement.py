@@ -2,6 +2,7 @@
 
 import copy
 import math
+import time
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -31,7 +32,7 @@ from htvopt.problem import display, validation
 from htvopt.problem.exact_path import ExactPath
 from htvopt.problem.freedom import degrees_of_freedom
 from htvopt.problem.lam_max import lam_max
-from htvopt.problem.observations import observed
+from htvopt.problem.observations import as_covariates, forward_map, observed
 from htvopt.solvers import Solution, Solver
 from htvopt.solvers.choices import make_engine
 from htvopt.solvers.conic.form import declarative
@@ -40,11 +41,14 @@ from htvopt.solvers.monitor import Limits
 from htvopt.solvers.outside import Outside
 from htvopt.solvers.runner import Runner
 from htvopt.solvers.unrounding import finer_digits
+from htvopt.terms.covariates import with_covariates
 from htvopt.terms.model import Model
+from htvopt.terms.operator import OperatorRows
 from htvopt.terms.rows import Rows
 
 if TYPE_CHECKING:
     import cvxpy as cp
+    from scipy.sparse.linalg import LinearOperator
 
 _Piece = TypeVar("_Piece", Constraint, Penalty)
 _WRAP_CONSTRAINTS = "Wrap CVXPY constraints in constraints.custom(lambda c: [...])."
@@ -53,13 +57,13 @@ _OFF_DOMAIN = (
     1e-4  # of the data's range: more than a solver at a loose tol leaves a loss's domain by
 )
 _SQUARED = Squared()
-_FIELDS = ("y", "L", "lam", "H", "loss", "weights", "constraints", "penalties")
+_FIELDS = ("y", "L", "lam", "H", "loss", "weights", "constraints", "penalties", "covariates")
 
 
 class Problem:
     """A generalized LASSO. It is immutable, and keeps its own copies of the arrays.
 
-        minimise    sum_m weights_m loss((H c)_m, y_m)  +  lam ||L c||_1  +  penalties
+        minimise    sum_m weights_m loss((H c + Z b)_m, y_m)  +  lam ||L c||_1  +  penalties
         subject to  constraints
 
     Args:
@@ -67,11 +71,14 @@ class Problem:
         L: The penalty matrix, dense or sparse; `operators.htv(mesh)` for the HTV. None leaves
             that term out.
         lam: The weight of the penalty, zero or more.
-        H: The forward map, dense or sparse. None is the identity.
+        H: The forward map, dense or sparse. None is the identity. A SciPy or PyLops
+            `LinearOperator` is solved by its products alone, and is the one thing not copied.
         loss: An object from `htvopt.losses`.
         weights: A non-negative weight for each observation.
         constraints: Objects from `htvopt.constraints`.
         penalties: Objects from `htvopt.penalties`.
+        covariates: Z, with a row for each observation, such as a column of ones for an intercept.
+            Its coefficients b are free of all penalties and constraints.
 
     >>> import htvopt as ho
     >>> problem = ho.Problem([0.0, 0.0, 9.0], L=[[-1, 1, 0], [0, -1, 1]], lam=2)
@@ -84,30 +91,38 @@ class Problem:
         y: ArrayLike,
         L: MatrixLike | None = None,
         lam: float = 0.01,
-        H: MatrixLike | None = None,
+        H: "MatrixLike | LinearOperator | None" = None,
         loss: Loss = _SQUARED,
         weights: ArrayLike | None = None,
         constraints: Iterable[Constraint] = (),
         penalties: Iterable[Penalty] = (),
+        covariates: MatrixLike | None = None,
     ) -> None:
-        self._given_L = L is not None
+        self._given_L, forward = L is not None, forward_map(H)
         if L is None:
-            L = np.zeros((0, len(as_vector(y, "y")) if H is None else as_sparse(H, "H").shape[1]))
+            L = np.zeros((0, len(as_vector(y, "y")) if forward is None else forward.shape[1]))
         creases = Rows(as_sparse(L, "L"))
-        n = creases.A.shape[1]
+        n = creases.shape[1]
         self._lam = as_nonnegative(lam, "lam")
         self._y = as_vector(y, "y")
         self._given_H = H is not None
         self._constraints = _as_pieces(constraints, Constraint, "constraints", _WRAP_CONSTRAINTS)
         self._penalties = _as_pieces(penalties, Penalty, "penalties", _WRAP_PENALTY)
-        self._stated = Model(
+        self._Z = None if covariates is None else as_covariates(covariates, len(self._y))
+        stated = Model(
             creases,
-            (observed(y, H, loss, weights, n),),
+            (observed(y, forward, loss, weights, n),),
             tuple(penalty_term(penalty, n) for penalty in self._penalties),
             tuple(constraint_term(constraint, n) for constraint in self._constraints),
             constraint_names=", ".join(map(repr, self._constraints)),
         )
-        self._model = self._stated.centred()
+        self._state(stated)
+
+    def _state(self, stated: Model) -> None:
+        self._stated, self._model = stated, self._with_covariates(stated.centred())
+
+    def _with_covariates(self, model: Model) -> Model:
+        return model if self._Z is None or not self._Z.shape[1] else with_covariates(model, self._Z)
 
     @property
     def y(self) -> Floats:
@@ -117,7 +132,7 @@ class Problem:
     @property
     def L(self) -> Sparse:
         """A copy of the penalty matrix. It has no rows if there is none."""
-        return self._model.L.A.copy()
+        return self._stated.L.A.copy()
 
     @property
     def lam(self) -> float:
@@ -125,9 +140,14 @@ class Problem:
         return self._lam
 
     @property
-    def H(self) -> Sparse | None:
-        """A copy of the forward map, or None for the identity."""
-        return self._model.observations[0].rows.A.copy() if self._given_H else None
+    def H(self) -> Any:
+        """A sparse copy of the forward map, the `LinearOperator` itself, or None for H = I."""
+        return _as_given(self._stated.observations[0].rows) if self._given_H else None
+
+    @property
+    def covariates(self) -> Sparse | None:
+        """A sparse copy of Z, or None."""
+        return None if self._Z is None else self._Z.copy()
 
     @property
     def loss(self) -> Loss:
@@ -171,19 +191,20 @@ class Problem:
             kept["L"] = None  # and c too
         new = type(self)(**(kept | changes))
         for term in self._stated.observations[1:]:
-            new = new.observe(term.y, term.rows.A, term.loss, term.weights)
+            new = new.observe(term.y, _as_given(term.rows), term.loss, term.weights)
         return new
 
     def observe(
         self,
         y: ArrayLike,
-        H: MatrixLike | None = None,
+        H: "MatrixLike | LinearOperator | None" = None,
         loss: Loss = _SQUARED,
         weights: ArrayLike | None = None,
     ) -> Self:
         """A new problem with further observations, which have their own map, loss and weights.
 
-        The attributes `y`, `H`, `loss` and `weights`, and `replace`, still mean the first ones.
+        The attributes `y`, `H`, `loss` and `weights`, and `replace`, still mean the first ones,
+        and so do the covariates.
 
         >>> import htvopt as ho
         >>> heights = ho.Problem([0.0, 0.0], L=[[0, 0]], lam=0)
@@ -191,30 +212,32 @@ class Problem:
         array([-1.,  1.])
         """
         new = copy.copy(self)
-        term = observed(y, H, loss, weights, self._model.n)
-        new._stated = replace(self._stated, observations=(*self._stated.observations, term))
-        new._model = new._stated.centred()
+        term = observed(y, forward_map(H), loss, weights, self._stated.n)
+        new._state(replace(self._stated, observations=(*self._stated.observations, term)))
         return new
 
-    def objective(self, c: ArrayLike) -> float:
+    def objective(self, c: ArrayLike, coefficients: ArrayLike | None = None) -> float:
         """The losses and all penalties at any c, whether or not it meets the constraints.
 
         Rounding c to double precision can crease a flat function. Where a large lam or a large
         level of c makes that matter, this is the objective of the flattest values that round to c.
-        It is infinite where a prediction is clearly outside the domain of its loss.
+        It is infinite where a prediction is clearly outside the domain of its loss. A problem with
+        covariates needs their `coefficients` too.
 
         >>> import htvopt as ho
         >>> ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).objective([1, 3])
         3.0
         """
         model = self._model
-        values = as_vector(c, "c", model.n, "column of L") - model.offset
+        values = model.unknowns(c, coefficients)
         if any(t.violation(t.rows(values), model.unit) > _OFF_DOMAIN for t in model.observations):
             return math.inf
         return model.objective(values, self.lam, finer_digits(model, values, self.lam))
 
     def to_cvxpy(self) -> "cp.Problem":
         """A fresh `cvxpy.Problem` with the variable "c" and the DPP parameter "lam".
+
+        The coefficients of any covariates are the variable "b".
 
         >>> import htvopt as ho
         >>> stated = ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).to_cvxpy()
@@ -223,7 +246,8 @@ class Problem:
         >>> stated.var_dict["c"].value.round(4)
         array([0.5, 3.5])
         """
-        return declarative(self._stated, self.lam)
+        self._model.require_entries("to_cvxpy")
+        return declarative(self._with_covariates(self._stated), self.lam)
 
     def solve(
         self,
@@ -241,12 +265,13 @@ class Problem:
         `ConvergenceWarning`.
 
         Args:
-            solver: "auto", "fista", "interior_point", "admm", "fista_plain" (the paper's Algorithm
-                1) or any installed CVXPY solver, in any letter case; or a `solvers.Solver`.
+            solver: "auto", "fista", "interior_point", "admm", "primal_dual", "fista_plain" (the
+                paper's Algorithm 1) or any installed CVXPY solver, in any letter case; or a
+                `solvers.Solver`.
             tol: The gap to reach.
             max_iter: The most iterations for each solver that runs.
-            time_limit: Seconds after which no further iteration starts.
-            warm_start: A solution with the same L, from which FISTA and ADMM start. The
+            time_limit: Seconds, with the set-up, after which no further iteration starts.
+            warm_start: A solution with the same L, from which the first-order solvers start. The
                 interior-point solver starts afresh; `path` warm-starts it.
             progress: Show a progress bar on standard error.
 
@@ -314,6 +339,7 @@ class Problem:
         >>> path.lams.round(9), path.at(2).c.round(9)
         (array([5., 1.]), array([1.5, 1.5, 6. ]))
         """
+        self._model.require_entries("exact_path", "Use path(lams), which takes any problem.")
         return ExactPath(
             self._model, None if max_steps is None else as_count(max_steps, "max_steps")
         )
@@ -371,7 +397,14 @@ class Problem:
         solution = _run(runner_for(self, solver), best, replace(limits, progress=progress))
         return validation.Validation(tried, scores, best, simpler, solution)
 
-    def certify(self, c: ArrayLike, dual: ArrayLike | None = None, tol: float = 1e-6) -> Solution:
+    def certify(
+        self,
+        c: ArrayLike,
+        dual: ArrayLike | None = None,
+        tol: float = 1e-6,
+        *,
+        coefficients: ArrayLike | None = None,
+    ) -> Solution:
         """Judge anybody's vectors, by the certificate that judges the solvers.
 
         The multipliers of smooth and quadratic terms follow from c. Those of constraints and of
@@ -382,13 +415,15 @@ class Problem:
             c: The values at the vertices.
             dual: The multiplier u of each row of L, as in `Solution.dual`.
             tol: The gap up to which the result counts as converged. There is no warning.
+            coefficients: Those of the covariates, if there are any.
 
         >>> import htvopt as ho
         >>> problem = ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1)
         >>> problem.certify([1, 3], [1]).converged, round(problem.certify([0, 4], [1]).gap, 9)
         (True, 0.25)
         """
-        vectors = as_vector(c, "c", self._model.n, "column of L"), dual
+        self._model.unknowns(c, coefficients)
+        vectors = as_vector(c, "c"), dual, coefficients
         if dual is not None:
             as_vector(dual, "dual", len(self._model.L), "row of L")
         given = Outside(self._model, "given", lambda lam: [vectors])
@@ -410,6 +445,7 @@ class Problem:
         """
         if not self._is_own(solution):
             raise ValueError("degrees_of_freedom needs a Solution of this problem.")
+        self._model.require_entries("degrees_of_freedom")
         return degrees_of_freedom(self._model, solution)
 
     def lam_max(self) -> float:
@@ -429,17 +465,24 @@ class Problem:
             )
         if objection := unknown_part(self._model):
             raise ValueError(f"lam_max needs an elementwise loss, but {objection}.")
+        self._model.require_entries("lam_max")
         return lam_max(self._model)
 
     def _is_own(self, solution: Solution) -> bool:
-        shapes = (self._model.n,), (len(self._model.L),)
-        return isinstance(solution, Solution) and (solution.c.shape, solution.dual.shape) == shapes
+        if not isinstance(solution, Solution):
+            return False
+        sizes = len(solution.c), len(solution.dual), len(solution.coefficients)
+        return sizes == (self._stated.n, len(self._model.L), len(self._model.covariate_units))
 
     def __repr__(self) -> str:
-        return display.as_text(self._stated, self.lam, self.penalties, self.constraints)
+        return display.as_text(
+            self._stated, self._model, self.lam, self.penalties, self.constraints
+        )
 
     def _repr_latex_(self) -> str:
-        return display.as_latex(self._stated, self.lam, self.penalties, self.constraints)
+        return display.as_latex(
+            self._stated, self._model, self.lam, self.penalties, self.constraints
+        )
 
 
 def model_of(problem: Problem) -> Model:
@@ -447,11 +490,17 @@ def model_of(problem: Problem) -> Model:
 
 
 def runner_for(problem: Problem, solver: str | Solver) -> Runner:
-    return Runner(problem._model, make_engine(solver, problem._model, problem))
+    began = time.perf_counter()
+    engine = make_engine(solver, problem._model, problem)
+    return Runner(problem._model, engine, time.perf_counter() - began)
 
 
 def limits_for(solver: str | Solver, *limits: Any) -> Limits:
     return replace(Limits(*limits), verbose=isinstance(solver, Solver) and solver.verbose)
+
+
+def _as_given(rows: Rows) -> Any:
+    return rows.operator if isinstance(rows, OperatorRows) else rows.A.copy()
 
 
 def _as_pieces(given: Iterable[_Piece], kind: type, name: str, how: str) -> tuple[_Piece, ...]:

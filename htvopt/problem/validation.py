@@ -121,11 +121,16 @@ def _scores(
 
     The others weigh as much more as keeps their total, so that lam means the same in every fold.
     """
-    weights, H = problem.weights, problem.H
+    weights, H, Z = problem.weights, problem.H, problem.covariates
     path = solve_path(
         problem.replace(weights=weights * fitted * weights.sum() / weights[fitted].sum())
     )
+
+    def predictions(solution: Solution) -> Floats:
+        values = solution.c if H is None else np.ravel(H @ solution.c)
+        return values if Z is None else values + Z @ solution.coefficients
+
     with np.errstate(all="ignore"):
-        losses = [problem.loss(each.c if H is None else H @ each.c, problem.y) for each in path]
+        losses = [problem.loss(predictions(each), problem.y) for each in path]
     scores = np.average(np.array(losses)[:, scored], axis=1, weights=weights[scored])
     return np.where(np.isnan(scores), np.inf, scores), sum(not each.converged for each in path)

@@ -3,7 +3,7 @@
 Every solver's vectors are judged by the same certificate, and come back as a `Solution`.
 """
 
-from htvopt.solvers.choices import ADMM, CVXPY, FISTA, InteriorPoint, Solver
+from htvopt.solvers.choices import ADMM, CVXPY, FISTA, PDHG, InteriorPoint, Solver
 from htvopt.solvers.solution import Solution
 
-__all__ = ["ADMM", "CVXPY", "FISTA", "InteriorPoint", "Solution", "Solver"]
+__all__ = ["ADMM", "CVXPY", "FISTA", "PDHG", "InteriorPoint", "Solution", "Solver"]

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from htvopt._arrays import Floats
 from htvopt.solvers.certificate.gap import Point
-from htvopt.solvers.engine import Engine, unknown_part
+from htvopt.solvers.engine import Engine, unfactorable_part
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.solution import Solution
@@ -22,11 +22,11 @@ from htvopt.terms.base import Term
 from htvopt.terms.model import Model
 
 _MAX_ITER = 100_000
-_CHECK = 25  # iterations between checks of the gap and for a restart
+CHECK = 25  # iterations between checks of the gap and for a restart
 _GAINED = 0.2  # restart once a step is this much shorter than the first after the last restart,
 _OVERDUE = 0.25  # or once this share of all iterations has passed without one
 _WORTH_A_FACTOR = 2.0  # the least change in a step size for which the matrix is factored again
-_RANGE = 1e9  # within which a step size stays of its first value
+STEP_RANGE = 1e9  # within which a step size stays of its first value
 _STEEPEST = 1e5  # times the typical row, beyond which a row is scaled down for the factorisation
 
 
@@ -40,14 +40,18 @@ def updates(
     return z, v, c
 
 
+def restart_is_due(length: float, first_length: float, since: int, total: int) -> bool:
+    """From the squared lengths of this step and of the first, `since` iterations ago."""
+    return length < _GAINED**2 * first_length or since > _OVERDUE * total
+
+
 class Admm(Engine):
     name = "admm"
-    objection = staticmethod(unknown_part)
+    objection = staticmethod(unfactorable_part)
 
     def __init__(self, model: Model, rho: float | None = None, adaptive: bool = True) -> None:
         super().__init__(model)
         terms = model.terms(0.0)
-        self._A = NormalEquations(sparse.vstack([t.rows.A for t in terms], format="csr"))
         self._counts = [len(term.rows) for term in terms]
         self._places = [slice(*ends) for ends in pairwise(np.cumsum([0, *self._counts]))]
         self._norms = np.concatenate([_row_scales(term) for term in terms])
@@ -57,7 +61,12 @@ class Admm(Engine):
         self._steps = np.full(len(terms), float(self._first))
         self._duals: tuple[Floats, ...] | None = None  # of all the terms, after the last solve
 
+    def _set_up(self) -> None:
+        matrices = [term.rows.A for term in self._model.terms(0.0)]
+        self._A = NormalEquations(sparse.vstack(matrices, format="csr"))
+
     def solve(self, monitor: Monitor) -> None:
+        self.get_ready(monitor)
         A, parts = self._A, list(zip(self._model.terms(monitor.lam), self._places, strict=True))
 
         def prox(s: Floats) -> Floats:
@@ -73,13 +82,12 @@ class Admm(Engine):
             mismatch = A.times(c) - z  # T(s) = s + 2 mismatch
             if since == 0:
                 first_length = np.sum(self._rho * mismatch**2)
-            if k % _CHECK == 0 or k == monitor.max_iter:
+            if k % CHECK == 0 or k == monitor.max_iter or monitor.seconds_left <= 0:
                 self._duals = tuple(v[at] for at in self._places)
                 verdict = monitor.judge(Point(c, self._duals))
                 if monitor.record(self.name, k, verdict, _MAX_ITER):
                     return
-                gained = np.sum(self._rho * mismatch**2) < _GAINED**2 * first_length
-                if gained or since > _OVERDUE * k:
+                if restart_is_due(np.sum(self._rho * mismatch**2), first_length, since, k):
                     z = z + mismatch
                     self._adapt(z - z_before, v - v_before)
                     s = anchor = z + v / self._rho
@@ -93,7 +101,7 @@ class Admm(Engine):
         model = self._model
         if start is None:
             return np.zeros(model.n), np.zeros(len(self._norms)), np.zeros(len(self._norms))
-        c = start.c - model.offset
+        c = model.unknowns(start.c, start.coefficients)
         duals = self._duals or [term.subgradient(term.rows(c)) for term in model.terms(lam)]
         return c, self._A.times(c), np.concatenate([self._starting_dual(lam), *duals[1:]])
 
@@ -108,7 +116,9 @@ class Admm(Engine):
         primal = np.array([np.linalg.norm((dz / self._norms)[at]) for at in self._places])
         dual = np.array([np.linalg.norm((dv * self._norms)[at]) for at in self._places])
         ideal = np.divide(dual, primal, out=self._steps.copy(), where=primal * dual > 0)
-        wanted = np.clip(np.sqrt(self._steps * ideal), self._first / _RANGE, self._first * _RANGE)
+        wanted = np.clip(
+            np.sqrt(self._steps * ideal), self._first / STEP_RANGE, self._first * STEP_RANGE
+        )
         change = np.maximum(wanted / self._steps, self._steps / wanted).max()
         if self._adaptive and change > _WORTH_A_FACTOR:
             self._set_steps(wanted)

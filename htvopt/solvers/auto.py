@@ -1,16 +1,23 @@
-"""The "auto" policy. It weighs counts of operations and never the clock, so results repeat."""
+"""The "auto" policy. It weighs counts of operations and never the clock, so results repeat.
+
+A first-order solver may go first, and hands over to one that factors once that looks cheaper.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+
+from scipy import sparse
 
 from htvopt.solvers.conic.engine import Conic
-from htvopt.solvers.engine import Engine
+from htvopt.solvers.engine import Engine, unknown_part
 from htvopt.solvers.fista.engine import Fista
 from htvopt.solvers.interior_point.engine import InteriorPoint
+from htvopt.solvers.linear.forecast import WIDE, factor_cost
 from htvopt.solvers.monitor import Monitor
+from htvopt.solvers.primal_dual import PrimalDual
 from htvopt.solvers.solution import Solution
 from htvopt.terms.model import Model
+from htvopt.terms.operator import needs_entries
 
 GENERAL_SOLVER = "CLARABEL"
 # FISTA's gap is forecast as a power of the count, with an exponent fitted to runs on real meshes.
@@ -19,18 +26,21 @@ _GAP_EXPONENT = 3.5
 _STEPS_PER_DECADE = 2.6  # of the gap, for the interior-point method with its set-up
 _LEAST_COST = 85  # of such a decade on any mesh, in iterations of FISTA
 _RESCUE_SIZE = 200_000  # non-zeros of L up to which CVXPY may redo a stalled solve
+# The primal-dual method seldom proves six digits in fewer iterations than this, so it goes first
+# only where the interior-point method's factorisations, about so many, would cost more.
+_FIRST_ORDER_STEPS, _NEWTON_STEPS = 3_000, 20
 
 
 def plan(model: Model) -> list[str]:
     """The solvers that "auto" takes, in order."""
-    if obstacle(model):
-        return [GENERAL_SOLVER] if Fista.objection(model) else [Fista.name, GENERAL_SOLVER]
-    return [InteriorPoint.name] if Fista.objection(model) else [Fista.name, InteriorPoint.name]
-
-
-def obstacle(model: Model) -> str | None:
-    """Why "auto" does not take the interior-point solver, if it does not."""
-    return InteriorPoint.objection(model)
+    if not model.has_entries:
+        return [PrimalDual.name]
+    if InteriorPoint.objection(model):
+        return [GENERAL_SOLVER]
+    if not Fista.objection(model):
+        return [Fista.name, InteriorPoint.name]
+    is_dear = _newton_cost(model) > _FIRST_ORDER_STEPS
+    return [PrimalDual.name, InteriorPoint.name] if is_dear else [InteriorPoint.name]
 
 
 class Auto(Engine):
@@ -38,29 +48,29 @@ class Auto(Engine):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self._plan = plan(model)
-        self._fista = Fista(model) if self._plan[0] == Fista.name else None
+        steps = plan(model)
+        first = {Fista.name: Fista, PrimalDual.name: PrimalDual}.get(steps[0])
+        self._first_order: Fista | PrimalDual | None = first(model) if first else None
+        self._finisher: Engine | None = None  # which it stays, or becomes, if nothing can factor
+        if steps[-1] == GENERAL_SOLVER:
+            self._finisher = Conic(model, GENERAL_SOLVER)
+        elif steps[-1] == InteriorPoint.name:
+            self._finisher = InteriorPoint(model)
 
-    @cached_property
-    def _finisher(self) -> Engine | None:
-        """The second-order solver, or None if only FISTA fits in memory."""
-        if self._plan[-1] == GENERAL_SOLVER:
-            return Conic(self._model, GENERAL_SOLVER)
-        try:
-            return InteriorPoint(self._model)
-        except MemoryError:
-            if self._fista is None:
-                raise
+    @staticmethod
+    def objection(model: Model) -> str | None:
+        if model.has_entries or model.is_known:
             return None
+        return f"{unknown_part(model)} without CVXPY, and {needs_entries('CVXPY')}"
 
     def start_from(self, solution: Solution) -> None:
-        if self._fista is not None:
-            self._fista.start_from(solution)
+        if self._first_order is not None:
+            self._first_order.start_from(solution)
 
     def schedule(self, lams: Sequence[float]) -> Iterator[float]:
-        """FISTA only slows as lam grows, so after one hand-over it is not tried again."""
+        """First-order solvers slow as lam grows, so after one hand-over none is tried again."""
         done = 0
-        while done < len(lams) and self._fista is not None:
+        while done < len(lams) and self._first_order is not None:
             yield lams[done]
             done += 1
         if done < len(lams):
@@ -68,9 +78,12 @@ class Auto(Engine):
             yield from self._finisher.schedule(lams[done:])
 
     def solve(self, monitor: Monitor) -> None:
-        if self._fista is not None and not self._hands_over(self._fista, monitor):
+        first = self._first_order
+        if isinstance(first, Fista) and not self._fista_hands_over(first, monitor):
             return
-        finisher, self._fista = self._finisher, None
+        if isinstance(first, PrimalDual) and not self._primal_dual_hands_over(first, monitor):
+            return
+        finisher, self._first_order = self._finisher, None
         assert finisher is not None
         finisher.solve(monitor)
         stalled = not (monitor.is_settled or monitor.at_limit)
@@ -79,7 +92,7 @@ class Auto(Engine):
             Conic(self._model, GENERAL_SOLVER).solve(monitor)
             monitor.reason = reason
 
-    def _hands_over(self, fista: Fista, monitor: Monitor) -> bool:
+    def _fista_hands_over(self, fista: Fista, monitor: Monitor) -> bool:
         """Run FISTA until it ends, or until the rest of its run is foreseen to cost more."""
         decades = max(-math.log10(monitor.tol), 2.0)
         for count, gap in fista.checkpoints(monitor):
@@ -87,15 +100,36 @@ class Auto(Engine):
             # Counting what was spent bounds the regret if the forecast keeps falling short.
             cost = (foreseen + count / 2) / decades
             # The cheap test comes first, since the exact one has to set the finisher up.
-            if count > 0 and cost > _LEAST_COST and cost > self._finisher_cost(fista):
+            steps = cost * fista.iteration_cost / _STEPS_PER_DECADE
+            if count > 0 and cost > _LEAST_COST and steps > self._step_cost(monitor):
                 return True
         return False
 
-    def _finisher_cost(self, fista: Fista) -> float:
-        """What the finisher spends on a decade of the gap, in iterations of FISTA."""
-        finisher = self._finisher
-        if finisher is None:
+    def _primal_dual_hands_over(self, first: PrimalDual, monitor: Monitor) -> bool:
+        """It runs for as long as the factorisations would take, which at most doubles the time."""
+        budget = math.inf if self._finisher is None else _newton_cost(self._model)
+        counts = first.checkpoints(monitor)
+        return any(count > budget and self._step_cost(monitor) < math.inf for count in counts)
+
+    def _step_cost(self, monitor: Monitor) -> float:
+        """That of an interior-point iteration; infinite if its factor does not fit in memory."""
+        if not isinstance(self._finisher, InteriorPoint):
             return math.inf
-        if not isinstance(finisher, InteriorPoint):
-            return 20 * _LEAST_COST
-        return _STEPS_PER_DECADE * finisher.iteration_cost / fista.iteration_cost
+        try:
+            self._finisher.get_ready(monitor)
+        except MemoryError:
+            self._finisher = None
+            return math.inf
+        return self._finisher.iteration_cost
+
+
+def _newton_cost(model: Model) -> float:
+    """That of an interior-point solve, in primal-dual iterations; 0 if all rows are short.
+
+    Short rows, as on a mesh, leave a first-order method too ill-conditioned to compete.
+    """
+    matrices = [term.rows.A for term in model.terms(0.0)]
+    if not model.is_large or all(A.nnz <= WIDE * A.shape[0] for A in matrices):
+        return 0.0
+    factor = factor_cost(sparse.vstack(matrices, format="csr"))
+    return _NEWTON_STEPS * factor / PrimalDual.cost_of(model)

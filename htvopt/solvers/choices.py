@@ -10,11 +10,12 @@ from htvopt._messages import Message, Setting
 from htvopt.solvers.admm import Admm
 from htvopt.solvers.auto import Auto
 from htvopt.solvers.conic.calling import check_options
-from htvopt.solvers.conic.engine import Conic
-from htvopt.solvers.engine import Engine
+from htvopt.solvers.conic.engine import LACKS_A_CONE, Conic
+from htvopt.solvers.engine import Engine, UnsuitableSolverError
 from htvopt.solvers.fista.engine import Fista
 from htvopt.solvers.interior_point import engine as interior_point
 from htvopt.solvers.outside import Outside
+from htvopt.solvers.primal_dual import PrimalDual
 from htvopt.terms.model import Model
 
 
@@ -50,7 +51,10 @@ class Solver:
         return None
 
     def iterate(self, problem: Any) -> Iterable[Any]:
-        """Yield `(c, dual)` after each step on the `Problem`, as `Problem.certify` takes them."""
+        """Yield `(c, dual)` after each step on the `Problem`, as `Problem.certify` takes them.
+
+        With covariates, yield `(c, dual, coefficients)`.
+        """
         raise NotImplementedError(f"{self.name} must define iterate(problem), yielding (c, dual).")
 
     def _engine(self, model: Model, problem: Any) -> Engine | str:
@@ -89,7 +93,7 @@ class FISTA(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class InteriorPoint(Solver):
-    """Newton's method on a barrier, for any H, elementwise losses, L1, Quadratic and linear limits.
+    """Newton's method on a barrier, for every problem that has a gap and whose H is a matrix.
 
     >>> import htvopt as ho
     >>> ho.Problem([0.0, 4.0], L=[[-1, 1]], lam=1).solve(InteriorPoint()).c.round(4)
@@ -114,7 +118,7 @@ class InteriorPoint(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class ADMM(Solver):
-    """The alternating direction method of multipliers, for every problem that has a gap.
+    """The alternating direction method of multipliers, for a problem with a gap and a matrix H.
 
     >>> import htvopt as ho
     >>> ho.Problem([0.0, 8.0], L=[[-1, 1]], lam=2, H=[[2, 0], [0, 2]]).solve(ADMM()).c.round(2)
@@ -139,6 +143,27 @@ class ADMM(Solver):
         return Admm.objection(model) or Admm(model, self.rho, self.adaptive)
 
 
+@dataclass(frozen=True, kw_only=True)
+class PDHG(Solver):
+    """The primal-dual hybrid gradient method, for every problem that has a gap.
+
+    It factors nothing, so H may be a `LinearOperator`, and its memory is that of a few vectors.
+
+    >>> import htvopt as ho
+    >>> ho.Problem([0.0, 8.0], L=[[-1, 1]], lam=2, H=[[2, 0], [0, 2]]).solve(PDHG()).c.round(2)
+    array([0.5, 3.5])
+    """
+
+    verbose: bool = False
+
+    @property
+    def name(self) -> str:
+        return PrimalDual.name
+
+    def _engine(self, model: Model, problem: Any) -> Engine | str:
+        return PrimalDual.objection(model) or PrimalDual(model)
+
+
 class CVXPY(Solver):
     """A solver that CVXPY has installed. Its options are passed on, and override htvopt's.
 
@@ -159,8 +184,11 @@ class CVXPY(Solver):
         return self._name
 
     def _engine(self, model: Model, problem: Any) -> Engine | str:
+        if objection := Conic.objection(model):
+            return objection
         engine = Conic(model, self._name, self.verbose, self._options)
-        return engine if engine.accepts() else "it lacks a cone that the problem needs"
+        # Only compiling tells, which for a large problem is left to the set-up and its clock.
+        return engine if model.is_large or engine.accepts() else LACKS_A_CONE
 
     def __repr__(self) -> str:
         options = {"verbose": True} | self._options if self.verbose else self._options
@@ -171,7 +199,7 @@ class CVXPY(Solver):
 
 NATIVE = {
     each.name: each
-    for each in (FISTA(), FISTA(restarts=False, row_steps=False), InteriorPoint(), ADMM())
+    for each in (FISTA(), FISTA(restarts=False, row_steps=False), InteriorPoint(), ADMM(), PDHG())
 }
 
 
@@ -182,7 +210,7 @@ def make_engine(solver: "str | Solver", model: Model, problem: Any) -> Engine:
     elif isinstance(solver, type) and issubclass(solver, Solver):
         engine = f"it is a class; pass an instance, {solver.__name__}()"
     elif isinstance(solver, str) and solver.lower() == Auto.name:
-        engine = Auto(model)
+        engine = Auto.objection(model) or Auto(model)
     elif isinstance(solver, str) and solver.lower() in NATIVE:
         engine = NATIVE[solver.lower()]._engine(model, problem)
     elif isinstance(solver, str) and solver.upper() in cp.installed_solvers():
@@ -190,16 +218,18 @@ def make_engine(solver: "str | Solver", model: Model, problem: Any) -> Engine:
     if isinstance(engine, Engine):
         return engine
     name = solver.name if isinstance(solver, Solver) else solver
-    raise ValueError(
+    able = ", ".join(_able_solvers(model))
+    raise UnsuitableSolverError(
         Message(
             Setting("solver", name, python=f"solver {name!r}"),
-            f" cannot take this problem: {engine}. These can: {', '.join(_able_solvers(model))}.",
+            f" cannot take this problem: {engine}. ",
+            f"These can: {able}." if able else "Pass H as a matrix.",
         )
     )
 
 
 def _able_solvers(model: Model) -> Iterator[str]:
-    yield Auto.name
-    kinds = Fista, interior_point.InteriorPoint, Admm
+    kinds = Auto, Fista, interior_point.InteriorPoint, Admm, PrimalDual
     yield from (kind.name for kind in kinds if kind.objection(model) is None)
-    yield from (name for name in cp.installed_solvers() if Conic(model, name).accepts())
+    if model.has_entries:
+        yield from (name for name in cp.installed_solvers() if Conic(model, name).accepts())

@@ -2,16 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 
 import numpy as np
 
 from htvopt._arrays import Floats
 from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.solution import Solution
+from htvopt.solvers.waiting import begin
 from htvopt.terms.misfits import ConicMisfit
 from htvopt.terms.model import Model
+from htvopt.terms.operator import needs_entries
 
 _AT_EDGE = 0.999  # of lam
+
+
+class UnsuitableSolverError(ValueError):
+    """The solver that was asked for cannot take the problem."""
 
 
 class Engine(ABC):
@@ -20,6 +27,7 @@ class Engine(ABC):
     def __init__(self, model: Model) -> None:
         self._model = model
         self._start: Solution | None = None
+        self._setting_up: Future[None] | None = None
 
     @staticmethod
     def objection(model: Model) -> str | None:
@@ -29,6 +37,14 @@ class Engine(ABC):
     @abstractmethod
     def solve(self, monitor: Monitor) -> None:
         """Show points for `monitor.lam` to the monitor until it says stop, or give it a reason."""
+
+    def get_ready(self, monitor: Monitor) -> None:
+        """Set up once, under the monitor's clock. Raises MemoryError if a factor cannot fit."""
+        self._setting_up = self._setting_up or begin(self._set_up, self._model.is_large)
+        monitor.wait_for(self._setting_up, "setting up")
+
+    def _set_up(self) -> None:  # noqa: B027  # a method may have nothing to do here
+        """The work that all lams share, if it can take long."""
 
     def start_from(self, solution: Solution) -> None:
         """Offer an earlier solution as a warm start."""
@@ -46,6 +62,11 @@ class Engine(ABC):
         # Creases tend to keep their signs, so the rows at the edge of the box move with it.
         moves = (np.abs(start.dual) >= _AT_EDGE * start.lam) | (lam < start.lam)
         return np.where(moves, start.dual * (lam / start.lam), start.dual)
+
+
+def unfactorable_part(model: Model) -> str | None:
+    """The objection of a native method that factors a matrix."""
+    return unknown_part(model) if model.has_entries else needs_entries("it")
 
 
 def unknown_part(model: Model) -> str | None:

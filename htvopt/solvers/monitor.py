@@ -3,7 +3,9 @@
 import math
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,7 +17,9 @@ from htvopt.solvers.certificate.balance import Correction
 from htvopt.solvers.certificate.creases import active_rows, zero_coefficients
 from htvopt.solvers.certificate.gap import STRICTER, Certificate, Certifier, Point
 from htvopt.solvers.solution import Solution
+from htvopt.solvers.waiting import OutOfTimeError, finish
 
+_Result = TypeVar("_Result")
 _RECORD = np.dtype(
     [
         ("solver", "U16"),
@@ -57,6 +61,7 @@ class Monitor:
     """Follows one solve at one lam, across any hand-over between solvers.
 
     `polish` gives a point further digits, if its rounding is what keeps its gap above tol.
+    `spent` seconds of the time limit have gone already.
     """
 
     def __init__(
@@ -65,14 +70,16 @@ class Monitor:
         lam: float,
         limits: Limits,
         polish: Callable[[Certificate, float], Point | None] | None = None,
+        spent: float = 0.0,
     ) -> None:
         self.lam, self.tol, self.max_iter = lam, limits.tol, limits.max_iter
         self.best: Certificate | None = None
         self.reason: str = ""  # why the solve stopped short, if it did
         self.at_limit = False
+        self.may_factor = certifier.model.has_entries  # in order to prove a gap
         self._certifier, self._polish, self._verbose = certifier, polish, limits.verbose
         self._time_limit = limits.time_limit or math.inf
-        self._began = time.perf_counter()
+        self._began, self._kept_back = time.perf_counter() - spent, 0.0
         self._records: list[tuple[str, int, float, float, float, float]] = []
         self._best_record, self._tried, self._lower_bound = 0, math.inf, -math.inf
         layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
@@ -91,7 +98,31 @@ class Monitor:
 
     @property
     def seconds_left(self) -> float:
-        return self._time_limit - (time.perf_counter() - self._began)
+        return self._time_limit - self._kept_back - (time.perf_counter() - self._began)
+
+    def keep_back(self, seconds: float) -> None:
+        """End the iterations this much sooner, for a last proof that takes as long."""
+        self._kept_back = min(seconds, self._time_limit / 2)
+
+    def wait_for(self, work: "Future[_Result]", label: str, grace: float = 0.0) -> _Result:
+        """Its result; or OutOfTimeError, once the time limit is past by `grace` seconds."""
+
+        def meanwhile() -> None:
+            if self.seconds_left + grace <= 0:
+                raise OutOfTimeError
+            if self._bar is not None:
+                self._bar.set_description_str(label)
+
+        return finish(work, meanwhile)
+
+    def give_up(self, solver: str) -> None:
+        """At the time limit. A solver that has not begun is taken to be at the data's level."""
+        if self.best is None:
+            model = self._certifier.model
+            start = Point(np.zeros(model.n), (None,) * len(model.terms(self.lam)))
+            self._note(solver, 0, self._certifier.estimate(start, self.lam))
+        self.reason = Message("it reached ", Setting("time_limit", self._time_limit), " s")
+        self.at_limit, self.may_factor = True, False
 
     def judge(self, point: Point) -> Certificate:
         """A cheap verdict, for `record`."""
@@ -109,15 +140,17 @@ class Monitor:
         hint: Correction | None = None,
     ) -> bool:
         """Note a point, and say whether to stop. `limit` stands in where max_iter is None."""
-        if self._is_promising(verdict):
+        is_last = iteration >= (self.max_iter or limit), self.seconds_left <= 0
+        # Without a factor, an estimate is far above its proof, and would lose to an earlier one.
+        if self._is_promising(verdict) or (any(is_last) and not self.may_factor):
             self._tried = _distance(verdict)
-            verdict = self._certifier.prove(verdict, self.tol, hint)
+            verdict = self._prove(verdict, hint)
         self._note(solver, iteration, verdict)
         if self.is_settled:
             return True
-        if iteration >= (self.max_iter or limit):
+        if is_last[0]:
             self.reason = Message("it reached ", Setting("max_iter", self.max_iter or limit))
-        elif self.seconds_left <= 0:
+        elif is_last[1] or self.seconds_left <= 0:
             self.reason = Message("it reached ", Setting("time_limit", self._time_limit), " s")
         else:
             return False
@@ -126,7 +159,7 @@ class Monitor:
 
     def revise(self, iteration: int, verdict: Certificate, hint: Correction | None = None) -> bool:
         """Put a later point in the place of a converged one, if it is converged too."""
-        verdict = self._certifier.prove(verdict, self.tol, hint)
+        verdict = self._prove(verdict, hint)
         if self._passes(verdict):
             self.best = None
             self._note(self._records.pop()[0], iteration, verdict)
@@ -137,7 +170,7 @@ class Monitor:
         best = self.best
         if best is None or self.converged:
             return
-        best = best if best.proven else self._certifier.prove(best, self.tol)
+        best = best if best.proven else self._prove(best)
         self.best = best._replace(gap=min(best.gap, best.exact_gap))
         if self._certifier.model.is_known:
             proof = self.best.gap, self.best.lower_bound
@@ -195,8 +228,9 @@ class Monitor:
         history = np.array(self._records, dtype=_RECORD).view(np.recarray)
         c = best.point.c if best.point.fine is None else best.point.c + best.point.fine
         multipliers = best.duals[len(best.duals) - len(model.constraints) :]
+        values, coefficients = model.estimates(c)
         return Solution(
-            c + model.offset,
+            values,
             best.duals[0],
             self.lam,
             best.objective,
@@ -211,11 +245,16 @@ class Monitor:
                 for term, z in zip(model.constraints, multipliers, strict=True)
             ),
             self._lower_bound,
+            coefficients,
         )
 
     @property
     def _best_solver(self) -> str:
         return self._records[self._best_record][0]
+
+    def _prove(self, verdict: Certificate, hint: Correction | None = None) -> Certificate:
+        deadline = None if self.may_factor else self._began + self._time_limit
+        return self._certifier.prove(verdict, self.tol, hint, deadline)
 
     def _passes(self, verdict: Certificate) -> bool:
         return bool(verdict.proven and verdict.error <= self.tol)

@@ -19,7 +19,7 @@ _FINER = 100  # times tol, to which a solve is run for reference multipliers
 
 
 class Outside(Engine):
-    """`iterates(lam)` gives c, or c and the multipliers of L, once for each step."""
+    """`iterates(lam)` gives, for each step, c or (c, dual) or (c, dual, coefficients)."""
 
     def __init__(self, model: Model, name: str, iterates: Callable[[float], Iterable[Any]]) -> None:
         super().__init__(model)
@@ -47,11 +47,12 @@ class Outside(Engine):
 
     def _show(self, count: int, vectors: Any, monitor: Monitor) -> bool:
         model = self._model
-        c, u = vectors if isinstance(vectors, tuple) and len(vectors) == 2 else (vectors, None)
-        if not all(np.isfinite(each).all() for each in (c, 0.0 if u is None else u)):
+        is_several = isinstance(vectors, tuple) and len(vectors) in (2, 3) and np.ndim(vectors[0])
+        c, u, b = (*vectors, None)[:3] if is_several else (vectors, None, None)
+        if not all(np.isfinite(each).all() for each in (c, u, b) if each is not None):
             monitor.reason = f"its vectors are not finite at step {count}"
             return True
-        c = as_vector(c, f"the c of {self.name}", model.n, "column of L") - model.offset
+        c = model.unknowns(c, b, f"the c of {self.name}")
         duals: list[Any] = [None] * len(model.terms(0.0))
         if u is not None:
             duals[0] = as_vector(u, f"the dual of {self.name}", len(model.L), "row of L")

@@ -13,14 +13,16 @@ from htvopt.solvers.monitor import Limits, Monitor
 from htvopt.solvers.outside import Outside
 from htvopt.solvers.solution import Solution
 from htvopt.solvers.unrounding import Polisher
+from htvopt.solvers.waiting import OutOfTimeError
 from htvopt.terms.model import Model
 
 _LAST_DIGITS = 2  # data that differ by no more units in the last place count as equal
 
 
 class Runner:
-    def __init__(self, model: Model, engine: Engine) -> None:
-        self.engine = engine
+    def __init__(self, model: Model, engine: Engine, spent: float = 0.0) -> None:
+        """The seconds `spent` on choosing the engine count against the first solve."""
+        self.engine, self._spent = engine, spent
         self._model, self._certifier = model, Certifier(model)
         self._check_feasible = cache(partial(check_feasible, model))
         self._boundedness = Boundedness(model)
@@ -43,9 +45,15 @@ class Runner:
         return self._solve(lam, limits).solution()
 
     def _solve(self, lam: float, limits: Limits) -> Monitor:
-        with closing(Monitor(self._certifier, lam, limits, Polisher(self._model))) as monitor:
-            if isinstance(self.engine, Outside) or not self._is_level(monitor):
-                self.engine.solve(monitor)
+        spent, self._spent = self._spent, 0.0
+        with closing(
+            Monitor(self._certifier, lam, limits, Polisher(self._model), spent)
+        ) as monitor:
+            try:
+                if isinstance(self.engine, Outside) or not self._is_level(monitor):
+                    self.engine.solve(monitor)
+            except OutOfTimeError:
+                monitor.give_up(self.engine.name)
             monitor.settle()
         return monitor
 

@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -37,7 +37,8 @@ class Solution:
     converged: bool
     """Whether the gap is at most `tol`, and the constraints hold to `tol` / 10 of c's range."""
     solver: str
-    """The solver that finished: "fista", "interior_point", "admm", or CVXPY's name for it."""
+    """The solver that finished: "fista", "interior_point", "admm", "primal_dual", or CVXPY's
+    name for it."""
     iterations: int
     """The iterations of that solver."""
     history: np.recarray
@@ -55,6 +56,8 @@ class Solution:
     lower_bound: float = -np.inf
     """No c has a lower objective. This is proved as the gap is, whether or not the solve converged.
     It is minus infinity if nothing is proved, and in a model that was saved before version 0.3."""
+    coefficients: Floats = field(default_factory=lambda: np.zeros(0))
+    """One for each covariate of the problem."""
 
     def __repr__(self) -> str:
         gap = "None" if self.gap is None else f"{self.gap:.1e}"

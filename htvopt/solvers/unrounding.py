@@ -27,7 +27,7 @@ _RETRY = 0.25  # a polish that fell short is tried again once the gap has fallen
 
 def finer_digits(model: Model, c: Floats, lam: float) -> Floats | None:
     """What to add to the centred c, within the rounding of the user's values, if it matters."""
-    rounding = np.spacing(np.abs(c + model.offset)) / 2
+    rounding = np.spacing(np.abs(c + model.offset * (np.arange(model.n) < model.vertices))) / 2
     if not _noise(model, c, lam, rounding) > _NEGLIGIBLE * abs(model.objective(c, lam)):
         return None
     return _flattest(model, c, lam, rounding)

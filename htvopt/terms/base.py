@@ -1,6 +1,7 @@
 """What every term offers. `values` stands for A c, and `v` for its multiplier, one for each row."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -132,6 +133,16 @@ class Term:
     def norms(self) -> Floats:
         """The size of each row; rows that `prox` cannot treat apart get the same."""
         return self.rows.norms
+
+    @cached_property
+    def step_sizes(self) -> Floats:
+        """How far a first-order method moves each multiplier, beside the others of the term."""
+        return 1 / (self.norms * self.rows.typical_norm)
+
+    @cached_property
+    def majorant(self) -> Floats:
+        """A d with A' diag(step_sizes) A <= diag(d)."""
+        return self.rows.majorant(self.step_sizes)
 
     def prox(self, point: Floats, rho: Floats, near: Floats) -> Floats:
         """The z that minimises g(z) + sum of rho (z - point)^2 / 2, given a guess at it."""

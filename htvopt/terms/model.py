@@ -1,28 +1,34 @@
 """All the terms of a problem, without lam, so that a path can share them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from htvopt._arrays import Floats
+from htvopt._arrays import Floats, as_vector
 from htvopt.terms.base import Term
 from htvopt.terms.misfits import Misfit
 from htvopt.terms.norms import L1Norm
+from htvopt.terms.operator import needs_entries
 from htvopt.terms.rows import Rows
 from htvopt.terms.sets import Box
 
 _OFF_CENTRE = 10.0  # times the data's spread, beyond which their level starts to cost digits
 _LEVEL_ROW = 0.5  # a row tells the level of c if its sum is this share of its magnitudes
 _BULK = 20.0  # times the data's spread: a datum further from the others may be a blunder
+_LARGE = 100_000  # entries
 _FINEST = 1e-6  # of a fit that follows a blunder: with the usual tol, all the digits that it has
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Minimise lam ||L c||_1 plus the terms. The user's vertex values are c + offset."""
+    """Minimise lam ||L c||_1 plus the terms.
+
+    Its unknowns, which solvers call c, are the user's vertex values less the offset, and then the
+    coefficients of any covariates times their units.
+    """
 
     L: Rows
     observations: tuple[Misfit, ...]
@@ -30,10 +36,50 @@ class Model:
     constraints: tuple[Term, ...] = ()
     offset: float = 0.0
     constraint_names: str = ""
+    covariate_units: Floats = field(default_factory=lambda: np.zeros(0))
+    undetermined: Floats = field(default_factory=lambda: np.zeros((1, 0)))
+    """Each column is a change of the level and of the coefficients that no term notices."""
 
     @property
     def n(self) -> int:
-        return self.L.A.shape[1]
+        return self.L.shape[1]
+
+    @property
+    def vertices(self) -> int:
+        """How many of the unknowns are not coefficients of covariates."""
+        return self.n - len(self.covariate_units)
+
+    def unknowns(self, values: Any, coefficients: Any = None, name: str = "c") -> Floats:
+        """From the user's vertex values and coefficients."""
+        units = self.covariate_units
+        if coefficients is None and len(units):
+            raise ValueError(f"the problem has covariates, so {name} needs their coefficients too.")
+        b = () if coefficients is None else coefficients
+        c = as_vector(values, name, self.vertices, "column of L") - self.offset
+        return np.append(c, units * as_vector(b, "coefficients", len(units), "covariate"))
+
+    def estimates(self, c: Floats) -> tuple[Floats, Floats]:
+        """The user's vertex values and coefficients; of equally good ones, the least in norm."""
+        values, b = c[: self.vertices] + self.offset, c[self.vertices :] / self.covariate_units
+        if self.undetermined.size:
+            change = self.undetermined @ np.linalg.lstsq(self.undetermined[1:], -b, rcond=0)[0]
+            values, b = values + change[0], b + change[1:]
+        return values, b
+
+    @cached_property
+    def has_entries(self) -> bool:
+        """Whether every forward map is a matrix."""
+        return all(term.rows.has_entries for term in self.observations)
+
+    def require_entries(self, request: str, advice: str = "") -> None:
+        if not self.has_entries:
+            raise ValueError(f"{needs_entries(request)}. {advice or 'Pass H as a matrix.'}")
+
+    @cached_property
+    def is_large(self) -> bool:
+        """Whether a solver's set-up takes long enough to notice."""
+        rows = [term.rows for term in self.terms(0.0)]
+        return sum(each.A.nnz if each.has_entries else len(each) for each in rows) > _LARGE
 
     def terms(self, lam: float) -> tuple[Term, ...]:
         """lam ||L c||_1 first, and the constraints last. Multipliers come in this order."""

@@ -5,11 +5,13 @@ entries. Such a row is taken to have that sum exactly, and is applied to the dif
 value at its largest entry. Its error is then relative to the local slope of c.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import eigvalsh_tridiagonal
 
 from htvopt._arrays import EPSILON, Floats, Indices, Sparse
 from htvopt._jit import SMALL, jit
@@ -17,6 +19,10 @@ from htvopt._jit import SMALL, jit
 # The error of a row's entries and of a short sum of products, as a share of their sizes.
 _ROUNDING = 16 * EPSILON
 _VECTORISED = 100_000  # entries of all arguments, which NumPy takes 0.2 ms over
+_SHORT = 16  # entries in a row, up to which a bound that ignores their signs is close
+# So many steps of Lanczos' method find the largest eigenvalue to within this factor, from a random
+# start and but for a small chance (Kuczynski and Wozniakowski, SIAM J. Matrix Anal. 13, 1992).
+_LANCZOS_STEPS, _LANCZOS_MARGIN = 40, 1.03
 _NONE = np.zeros(0)
 
 
@@ -31,8 +37,10 @@ class _Summary(NamedTuple):
 class Rows:
     """A sparse matrix, and what is asked of it more than once."""
 
+    has_entries = True
+
     def __init__(self, A: Sparse) -> None:
-        self.A = A
+        self.A, self.shape = A, A.shape
         n = A.shape[1]
         self.is_identity = bool(A.shape[0] == A.nnz == n and (A.diagonal() == 1).all())
 
@@ -41,7 +49,7 @@ class Rows:
         return cls(sparse.eye_array(n, format="csr"))
 
     def __len__(self) -> int:
-        return self.A.shape[0]
+        return self.shape[0]
 
     def __call__(self, c: Floats, fine: Floats | None = None) -> Floats:
         """A (c + fine), with 0 for an entry that is smaller than its own rounding error."""
@@ -63,6 +71,25 @@ class Rows:
     def transposed(self, v: Floats) -> Floats:
         """A' v."""
         return v if self.is_identity else self._transpose @ v
+
+    def beside(self, Z: Sparse) -> "Rows":
+        """[A, Z]."""
+        return Rows(sparse.hstack([self.A, Z], format="csr"))
+
+    def matching_units(self, Z: Sparse) -> Floats:
+        """What each column of Z must be divided by, to have entries like those here."""
+        typical = np.abs(self.A.data).mean() if self.A.nnz else 1.0
+        return abs(Z).max(axis=0).toarray().ravel() / typical
+
+    def majorant(self, weights: Floats) -> Floats:
+        """A d with A' diag(weights) A <= diag(d)."""
+        d = abs(self.A).T @ (weights * self.sizes)
+        if self.A.nnz <= _SHORT * len(self) or self.A.data.min() > 0:
+            return d
+        scale = np.where(d > 0, d, 1.0) ** -0.5
+        return d * largest_eigenvalue(
+            lambda c: scale * self.transposed(weights * self.raw(scale * c)), len(d)
+        )
 
     @property
     def sums(self) -> Floats:
@@ -121,6 +148,21 @@ class Rows:
         out = np.empty(len(self))
         _product(*self._arrays, self.sums, self._summary.pivots, c, fine, rounding, out, sizes)
         return out
+
+
+def largest_eigenvalue(times: Callable[[Floats], Floats], n: int) -> float:
+    """A little more than that of a positive semi-definite map."""
+    q, before = np.random.default_rng(0).normal(size=n), np.zeros(n)
+    diagonal, beside = [], [float(np.linalg.norm(q))]
+    for _ in range(min(n, _LANCZOS_STEPS)):
+        q = q / beside[-1]
+        image = times(q)
+        diagonal.append(float(q @ image))
+        before, q = q, image - diagonal[-1] * q - beside[-1] * before
+        beside.append(float(np.linalg.norm(q)))
+        if beside[-1] <= _ROUNDING * diagonal[0]:
+            break
+    return _LANCZOS_MARGIN * float(eigvalsh_tridiagonal(diagonal, beside[1:-1])[-1])
 
 
 @jit(small=SMALL)

@@ -12,6 +12,7 @@ from numpy.linalg import LinAlgError
 from scipy import sparse
 
 from htvopt._arrays import EPSILON, Floats, Sparse
+from htvopt.solvers.certificate.restoration import Restoration
 from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.base import Term
@@ -36,15 +37,23 @@ def balanced(
     enough: float,
     gap: float,
     hint: Correction | None = None,
+    deadline: float | None = None,
 ) -> tuple[tuple[Floats, ...], Floats] | None:
     """Multipliers and their residual, which is mere rounding; or None if there are none nearby.
 
     A residual that sums to less than `enough` is refined no further. `gap` is the relative gap that
-    the multipliers give as they are.
+    the multipliers give as they are. With a `deadline`, nothing is factored.
     """
     multipliers = _Multipliers(terms, duals, residual, enough)
     if multipliers.is_settled or (hint is not None and multipliers.refine(hint)):
         return multipliers.result()
+    if deadline is not None:
+        restore = Restoration(terms, values, deadline)
+        for _ in range(_REFACTORS):
+            duals, residual = restore(duals, gap)
+            if _Multipliers(terms, duals, residual, np.inf).is_settled:
+                return tuple(duals), residual
+        return None
     for shrink in (0.0, _SHRINK * gap):
         shrunk = [(1 - shrink) * v for v in duals]
         multipliers = _Multipliers(terms, shrunk, (1 - shrink) * residual, enough)

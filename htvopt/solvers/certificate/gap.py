@@ -111,6 +111,7 @@ class Certifier:
         if model.conditions:
             resolution = 2 * float(np.spacing(abs(model.offset) + np.abs(c).max()))
             pairs = zip(terms, values, strict=True)
+            extent = float(np.ptp(c[: model.vertices]))
             scale = max(min(extent, _WIDEST * model.bulk_range), model.spread) or model.unit
             violation = max(term.violation(each, scale, resolution) for term, each in pairs)
         gap = min(_ratio(excess, size), self.zero.gap(c, lam, deviances, objective))
@@ -121,8 +122,18 @@ class Certifier:
         return Certificate(point, lam, values, deviances, duals, residual, *facts, bound)
 
     @np.errstate(all="ignore")
-    def prove(self, guess: Certificate, tol: float, hint: Correction | None = None) -> Certificate:
-        """The same point, with a gap that is a bound. `hint` is a solver's own factorisation."""
+    def prove(
+        self,
+        guess: Certificate,
+        tol: float,
+        hint: Correction | None = None,
+        deadline: float | None = None,
+    ) -> Certificate:
+        """The same point, with a gap that is a bound.
+
+        `hint` is a solver's own factorisation. With a `deadline` on the clock of `perf_counter`,
+        which may be infinite, nothing is factored, and iterations take its place until then.
+        """
         model, c = self.model, guess.point.c
         if not model.is_known or not np.isfinite(guess.objective):
             return guess._replace(proven=True, lower_bound=self.zero.lower_bound)
@@ -143,6 +154,7 @@ class Certifier:
             enough,
             share,
             hint,
+            deadline,
         )
         if found is None:
             doubtful = guess.slackness <= tol * guess.size and trivial.gap > tol

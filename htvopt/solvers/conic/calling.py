@@ -2,25 +2,32 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
-from functools import partial
-from threading import Thread
+from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any
+
+from htvopt.solvers.waiting import begin, finish
 
 if TYPE_CHECKING:
     import cvxpy as cp
 else:
     from htvopt._lazy import cvxpy as cp
 
-_POLL = 0.2  # seconds between looks for Ctrl-C
 _CVXOPT_OPTIONS = ("max_iters", "abstol", "reltol", "feastol", "refinement", "kktsolver")
 
 
-def call(problem: "cp.Problem", name: str, options: dict[str, Any], verbose: bool = False) -> str:
+def call(
+    problem: "cp.Problem",
+    name: str,
+    options: dict[str, Any],
+    verbose: bool = False,
+    wait: Callable[["Future[Any]"], Any] = finish,
+) -> str:
     options = dict(options)  # some interfaces consume them
     try:
         data, chain, inverse = problem.get_problem_data(name, solver_opts=options)
-        raw = interruptibly(partial(chain.solve_via_data, problem, data, True, verbose, options))
+        raw = interruptibly(
+            lambda: chain.solve_via_data(problem, data, True, verbose, options), wait
+        )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             problem.unpack_results(raw, chain, inverse)
@@ -52,24 +59,13 @@ def _known_options(name: str) -> Sequence[str]:
     return _CVXOPT_OPTIONS if name == "CVXOPT" else ()
 
 
-def interruptibly(solve: Callable[[], Any]) -> Any:
+def interruptibly(solve: Callable[[], Any], wait: Callable[["Future[Any]"], Any] = finish) -> Any:
     """Run a solver so that Ctrl-C raises at once.
 
     Some solvers never look for the signal, so they run in a thread that can be left behind. SCS and
     OSQP catch it themselves, and only mention it in their status.
     """
-    future: Future[Any] = Future()
-
-    def work() -> None:
-        try:
-            future.set_result(solve())
-        except BaseException as error:
-            future.set_exception(error)
-
-    Thread(target=work, daemon=True).start()
-    while not wait([future], timeout=_POLL).done:
-        pass
-    raw = future.result()
+    raw = wait(begin(solve))
     info = raw.get("info") if isinstance(raw, dict) else getattr(raw, "info", None)
     status = info.get("status") if isinstance(info, dict) else getattr(info, "status", None)
     if "interrupted" in str(status).lower():

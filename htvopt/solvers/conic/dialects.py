@@ -3,6 +3,7 @@
 Their tolerances bound residuals and not our gap, so most are set to a hundredth of tol.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -16,11 +17,27 @@ _MOSEK = [
 
 
 class Dialect(NamedTuple):
-    """A solver's options for a relative gap, and its names for the two limits."""
+    """A solver's options for a relative gap, for a count of iterations, and for seconds."""
 
     accuracy: Callable[[float], dict[str, Any]]
-    max_iter: str | None = None
-    time_limit: str | None = None
+    max_iter: Callable[[int], dict[str, Any]] | None = None
+    time_limit: Callable[[float], dict[str, Any]] | None = None
+
+
+def merged(*options: dict[str, Any]) -> dict[str, Any]:
+    """Later ones prevail, also within the dictionaries in which some solvers take theirs."""
+    result: dict[str, Any] = {}
+    for name, value in (item for each in options for item in each.items()):
+        is_nested = isinstance(value, dict) and isinstance(result.get(name), dict)
+        result[name] = result[name] | value if is_nested else value
+    return result
+
+
+def _named(*names: str, within: str = "") -> Callable[[float], dict[str, Any]]:
+    def options(value: float) -> dict[str, Any]:
+        return {within: dict.fromkeys(names, value)} if within else dict.fromkeys(names, value)
+
+    return options
 
 
 def _eps(value: float) -> dict[str, Any]:
@@ -31,31 +48,54 @@ def _each(value: float, *names: str) -> dict[str, Any]:
     return dict.fromkeys(names, max(value, _FINEST))
 
 
+_GLPK = Dialect(lambda tol: {}, _named("it_lim"), lambda s: {"tm_lim": math.ceil(1000 * s)})
 DIALECTS = {
     "CLARABEL": Dialect(
         lambda tol: _each(tol / 100, "tol_gap_abs", "tol_gap_rel", "tol_feas"),
-        "max_iter",
-        "time_limit",
+        _named("max_iter"),
+        _named("time_limit"),
     ),
-    "SCS": Dialect(lambda tol: _eps(tol / 100), "max_iters", "time_limit_secs"),
-    "OSQP": Dialect(lambda tol: _eps(tol / 100) | {"max_iter": 100_000}, "max_iter", "time_limit"),
+    "SCS": Dialect(lambda tol: _eps(tol / 100), _named("max_iters"), _named("time_limit_secs")),
+    "OSQP": Dialect(
+        lambda tol: _eps(tol / 100) | {"max_iter": 100_000},
+        _named("max_iter"),
+        _named("time_limit"),
+    ),
     "PIQP": Dialect(
         lambda tol: (
             _each(tol / 100, "eps_abs", "eps_duality_gap_abs", "eps_duality_gap_rel")
             | _each(tol / 1000, "eps_rel")
         ),
-        "max_iter",
+        _named("max_iter"),
     ),
-    "ECOS": Dialect(lambda tol: _each(tol / 100, "abstol", "reltol", "feastol"), "max_iters"),
-    "CVXOPT": Dialect(lambda tol: _each(tol / 10, "abstol", "reltol", "feastol"), "max_iters"),
+    "ECOS": Dialect(
+        lambda tol: _each(tol / 100, "abstol", "reltol", "feastol"), _named("max_iters")
+    ),
+    "CVXOPT": Dialect(
+        lambda tol: _each(tol / 10, "abstol", "reltol", "feastol"), _named("max_iters")
+    ),
     "HIGHS": Dialect(
         lambda tol: _each(
             max(tol / 100, 1e-10), "primal_feasibility_tolerance", "dual_feasibility_tolerance"
         ),
-        time_limit="time_limit",
+        _named("simplex_iteration_limit", "ipm_iteration_limit", "qp_iteration_limit"),
+        _named("time_limit"),
+    ),
+    "GLPK": _GLPK,
+    "GLPK_MI": _GLPK,
+    "SCIPY": Dialect(
+        lambda tol: {"scipy_options": {"method": "highs"}},
+        _named("maxiter", within="scipy_options"),
+        _named("time_limit", within="scipy_options"),
     ),
     "GUROBI": Dialect(
-        lambda tol: _each(tol / 100, "BarConvTol", "BarQCPConvTol"), "BarIterLimit", "TimeLimit"
+        lambda tol: _each(tol / 100, "BarConvTol", "BarQCPConvTol"),
+        _named("BarIterLimit"),
+        _named("TimeLimit"),
     ),
-    "MOSEK": Dialect(lambda tol: {"mosek_params": _each(tol / 100, *_MOSEK)}),
+    "MOSEK": Dialect(
+        lambda tol: {"mosek_params": _each(tol / 100, *_MOSEK)},
+        _named("MSK_IPAR_INTPNT_MAX_ITERATIONS", within="mosek_params"),
+        _named("MSK_DPAR_OPTIMIZER_MAX_TIME", within="mosek_params"),
+    ),
 }

@@ -1,21 +1,26 @@
 """Ask a solver of CVXPY's for ever more accuracy, until the certificate is met."""
 
 import math
+from functools import cached_property, partial
 from typing import Any
 
 from htvopt._lazy import cvxpy as cp
+from htvopt._messages import Message, Setting
 from htvopt.solvers.certificate.gap import Certificate
 from htvopt.solvers.conic.calling import call
-from htvopt.solvers.conic.dialects import DIALECTS, Dialect
+from htvopt.solvers.conic.dialects import DIALECTS, Dialect, merged
 from htvopt.solvers.conic.form import Epigraph
 from htvopt.solvers.diagnosis.descent import gain_along_weakest
-from htvopt.solvers.engine import Engine
+from htvopt.solvers.engine import Engine, UnsuitableSolverError
 from htvopt.solvers.monitor import Monitor
 from htvopt.terms.model import Model
+from htvopt.terms.operator import needs_entries
 
 _ATTEMPTS, _TIGHTER = 3, 100
 _PROMISED = 0.1  # of the accuracy that is asked for, of which the solver is given a hundredth
 _NO_LIMIT = 2**62
+_GRACE = 1.0  # seconds past the time limit, for a solver that keeps to it to hand its point over
+LACKS_A_CONE = "it lacks a cone that the problem needs"
 
 
 class Conic(Engine):
@@ -24,8 +29,21 @@ class Conic(Engine):
     ) -> None:
         super().__init__(model)
         self.name, self._verbose, self._options = name, verbose, options or {}
-        self._form = Epigraph(model)
         self._dialect = DIALECTS.get(name, Dialect(lambda tol: {}))
+
+    @staticmethod
+    def objection(model: Model) -> str | None:
+        return None if model.has_entries else needs_entries("it")
+
+    @cached_property
+    def _form(self) -> Epigraph:
+        return Epigraph(self._model)
+
+    def _set_up(self) -> None:
+        if not self.accepts():
+            raise UnsuitableSolverError(
+                f"solver {self.name!r} cannot take this problem: {LACKS_A_CONE}."
+            )
 
     def accepts(self) -> bool:
         """Whether the solver has the cones that the problem needs. CVXPY keeps the compilation."""
@@ -37,19 +55,18 @@ class Conic(Engine):
         return True
 
     def solve(self, monitor: Monitor) -> None:
-        form, done, before = self._form, 0, None
+        self._limits(monitor, 0)  # which refuses one that cannot be set, before any work
+        self.get_ready(monitor)
+        form, done, before, monitor.may_factor = self._form, 0, None, True
+        wait = partial(monitor.wait_for, label=self.name, grace=_GRACE)
         form.set_lam(monitor.lam)
         accuracy = monitor.tol
         for _ in range(_ATTEMPTS):
             options = self._dialect.accuracy(accuracy) | self._options
             if options == before:
                 break
-            status = call(
-                form.problem,
-                self.name,
-                options | self._limits(monitor, done) | self._options,
-                self._verbose,
-            )
+            limited = merged(options, self._limits(monitor, done), self._options)
+            status = call(form.problem, self.name, limited, self._verbose, wait)
             monitor.reason = f"{self.name} stopped with the status {status!r}"
             point = form.point() if status in cp.settings.SOLUTION_PRESENT else None
             if point is None:
@@ -65,7 +82,7 @@ class Conic(Engine):
                 return
             accuracy, before = accuracy / _TIGHTER, options
         if monitor.best is None and monitor.seconds_left <= 0:
-            monitor.at_limit = True
+            monitor.give_up(self.name)
 
     def _on_its_word(
         self, verdict: Certificate, accuracy: float, status: str, tol: float
@@ -82,9 +99,19 @@ class Conic(Engine):
         )
 
     def _limits(self, monitor: Monitor, done: int) -> dict[str, Any]:
-        limits: dict[str, Any] = {}
-        if self._dialect.max_iter and monitor.max_iter:
-            limits[self._dialect.max_iter] = max(monitor.max_iter - done, 1)
-        if self._dialect.time_limit and math.isfinite(monitor.seconds_left):
-            limits[self._dialect.time_limit] = max(monitor.seconds_left, 1e-3)
-        return limits
+        """A solver that knows no time limit is left behind when the time is up."""
+        limits, (_, max_iter, time_limit) = [], self._dialect
+        if monitor.max_iter and max_iter is None:
+            raise ValueError(
+                Message(
+                    Setting("max_iter"),
+                    f" cannot be passed on to {self.name}. Use ",
+                    Setting("time_limit"),
+                    f", or the solver's own option in solvers.CVXPY({self.name!r}, ...).",
+                )
+            )
+        if monitor.max_iter and max_iter:
+            limits.append(max_iter(max(monitor.max_iter - done, 1)))
+        if time_limit and math.isfinite(monitor.seconds_left):
+            limits.append(time_limit(max(monitor.seconds_left, 1e-3)))
+        return merged(*limits)

@@ -20,7 +20,9 @@ else:
 
 
 def declarative(model: Model, lam: float) -> "cp.Problem":
-    c = cp.Variable(model.n, name="c")
+    c: cp.Expression = cp.Variable(model.vertices, name="c")
+    if count := len(model.covariate_units):
+        c = cp.hstack([c, cp.multiply(model.covariate_units, cp.Variable(count, name="b"))])
     weight = cp.Parameter(nonneg=True, name="lam", value=lam)
     costs = [*model.observations, *model.penalties]
     objective = sum(term.expression(values_of(term, c)) for term in costs)

@@ -76,6 +76,7 @@ def _is_contradictory(model: Model) -> bool:
     stated = [
         rescaled_condition(condition, x)[0]
         for term in model.conditions
+        if term.rows.has_entries
         for condition in term.conditions(model.unit * values_of(term, x))
     ]
     search = cp.Problem(cp.Minimize(0), stated)

@@ -54,6 +54,8 @@ class Boundedness:
     def check(self, lam: float, optimum: Certificate | None) -> None:
         """Raise if there is no minimiser. A converged point often spares the search."""
         model = self._model
+        if not model.has_entries:  # the search is a linear programme
+            return
         smooth = [term for term in model.observations if term.arcs()]
         may_fall = not model.is_known or any(map(_has_falling_line, model.observations))
         if optimum is None and may_fall and _falls_for_ever(model, lam):
@@ -181,7 +183,7 @@ def _is_escape(cone: _RecessionCone, direction: Floats) -> bool:
 def _is_allowed(model: Model, direction: Floats, optimum: Certificate | None) -> bool:
     """Whether the custom constraints still hold far along the ray."""
     far = _FURTHER * direction + (0.0 if optimum is None else optimum.point.c)
-    return all(term.is_known or term.violation(far) < 1 for term in model.constraints)
+    return all(term.is_known or term.violation(term.rows(far)) < 1 for term in model.constraints)
 
 
 def _falls_for_ever(model: Model, lam: float) -> bool:

@@ -52,6 +52,8 @@ class Fista(Engine):
     @staticmethod
     def objection(model: Model) -> str | None:
         term, *others = model.observations
+        if model.vertices < model.n:
+            return "it takes no covariates"
         if others or not term.rows.is_identity:
             return "it needs H to be the identity"
         if not (isinstance(term, ElementwiseMisfit) and term.is_least_squares):

@@ -1,4 +1,4 @@
-"""Terms whose multipliers u lie in a cone, and not in a box: norms and balls of groups, and budgets.
+"""Terms whose multipliers u lie in a cone and not in a box: norms of groups, balls and budgets.
 
 A cone has a slack s, which holds u and its bound t, and a multiplier z of its own, which holds
 p = A c and its bound. Newton's equations are  dz + G ds = wanted,  for a scaling G with G s = z.

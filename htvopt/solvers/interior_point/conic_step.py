@@ -61,7 +61,9 @@ class ConicLinearisation(Linearisation):
             dc, du, prices[[k for k, *_ in self._budgets]] = dc + dt @ dcs, du + dt @ dus, dt
         step = self._complete(aim, dc, self._stack.folded(du))
         primal, dual, moves = 1 / step.primal, 1 / step.dual, []
-        for each, at, wanted, dt in zip(self._scalings, self._places, aim.cones, prices, strict=True):
+        for each, at, wanted, dt in zip(
+            self._scalings, self._places, aim.cones, prices, strict=True
+        ):
             ds, dz = each.directions(wanted, step.u[at], dt)
             primal = max(primal, each.fastest_fall(each.z, dz))
             dual = max(dual, each.fastest_fall(each.s, ds))

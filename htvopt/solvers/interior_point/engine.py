@@ -7,7 +7,7 @@ from numpy.linalg import LinAlgError
 
 from htvopt._arrays import Sparse
 from htvopt.solvers.certificate.gap import Certificate, Point
-from htvopt.solvers.engine import Engine, unknown_part
+from htvopt.solvers.engine import Engine, unfactorable_part
 from htvopt.solvers.interior_point.barrier import Iterate, Newton
 from htvopt.solvers.interior_point.indicator import Indicator
 from htvopt.solvers.interior_point.stack import Stack
@@ -49,18 +49,21 @@ class InteriorPoint(Engine):
     def __init__(self, model: Model, corrections: int = CORRECTIONS) -> None:
         super().__init__(model)
         self._corrections = corrections
+        self._paths, self._indicator = CentralPaths(), Indicator(model)
+
+    def _set_up(self) -> None:
+        model = self._model
         self._stack = stack = Stack(model)
         self._system = NormalEquations(stack.A, stack.products)
         self._can_retry = self._system.cost < max(_AUGMENTED_COST, _AUGMENTED_PER_VERTEX * model.n)
         self._independent = len(model.L) <= model.n
-        self._paths, self._indicator = CentralPaths(), Indicator(model)
         self._scales = Scales(model, stack)
         self.iteration_cost = step_cost(stack.A, self._system.cost)
 
     @staticmethod
     def objection(model: Model) -> str | None:
-        if not model.is_known:
-            return unknown_part(model)
+        if reason := unfactorable_part(model):
+            return reason
         groups = [term for term in model.terms(0.0) if isinstance(term, Grouped)]
         if any(term.size > _LARGEST_GROUP for term in groups):
             return f"it takes no group of more than {_LARGEST_GROUP} rows"
@@ -70,7 +73,8 @@ class InteriorPoint(Engine):
         return self._paths.bisect(lams)
 
     def solve(self, monitor: Monitor) -> None:
-        stack = self._stack
+        self.get_ready(monitor)
+        stack, monitor.may_factor = self._stack, True
         stack.set_lam(monitor.lam)
         self._system.reset()
         self._iteration = 0

@@ -82,9 +82,7 @@ def cold_start(
     count = live.sum() + sum(cone.degree for cone, _ in stack.cones)
     mu = max(energy / count, _LEAST_BARRIER * stiffness * model.unit**2)
     has_limits = is_limit.any() or any(cone.is_constraint for cone, _ in stack.cones)
-    if has_limits or any(
-        term.loss.classifies and not term.arcs() for term in model.observations
-    ):
+    if has_limits or any(term.loss.classifies and not term.arcs() for term in model.observations):
         mu *= _WIDE
 
     for arc, place in stack.arcs:  # no nearer to a limit of its slope than halfway from its centre

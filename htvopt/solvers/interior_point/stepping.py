@@ -67,7 +67,9 @@ class Stepper:
         errors = values - stack.b
         while True:
             damping = self._squares / (stiffness * self._stiffest)
-            here = self._linearised(stack, self._newton, x, errors, damping, self._live, self._present)
+            here = self._linearised(
+                stack, self._newton, x, errors, damping, self._live, self._present
+            )
             self._newton.factor(here.D)
             step = here.solve(here.predictor)
             if self._stiffest <= _MOST_DAMPED or self._is_accurate(x, step, total):
