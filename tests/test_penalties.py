@@ -57,7 +57,7 @@ def test_penalties_reach_the_optimum_with_a_gap(solver, names):
     assert problem.objective(solution.c) == pytest.approx(optimum, rel=1.1e-6)
     assert problem.to_cvxpy().solve("CLARABEL") == pytest.approx(optimum, rel=1e-7)
     if solver == "auto":
-        assert solution.solver == ("CLARABEL" if "isotropic" in names else "interior_point")
+        assert solution.solver == "interior_point"
 
 
 def test_a_custom_penalty_reaches_the_optimum_without_one():

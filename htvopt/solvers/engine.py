@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
+from functools import partial
 
 import numpy as np
 
 from htvopt._arrays import Floats
 from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.solution import Solution
-from htvopt.solvers.waiting import begin
+from htvopt.solvers.waiting import begin, finish
 from htvopt.terms.misfits import ConicMisfit
 from htvopt.terms.model import Model
 from htvopt.terms.operator import needs_entries
@@ -41,7 +42,7 @@ class Engine(ABC):
     def get_ready(self, monitor: Monitor) -> None:
         """Set up once, under the monitor's clock. Raises MemoryError if a factor cannot fit."""
         self._setting_up = self._setting_up or begin(self._set_up, self._model.is_large)
-        monitor.wait_for(self._setting_up, "setting up")
+        finish(self._setting_up, partial(monitor.while_waiting, "setting up"))
 
     def _set_up(self) -> None:  # noqa: B027  # a method may have nothing to do here
         """The work that all lams share, if it can take long."""

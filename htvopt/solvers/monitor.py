@@ -3,9 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,9 +15,8 @@ from htvopt.solvers.certificate.balance import Correction
 from htvopt.solvers.certificate.creases import active_rows, zero_coefficients
 from htvopt.solvers.certificate.gap import STRICTER, Certificate, Certifier, Point
 from htvopt.solvers.solution import Solution
-from htvopt.solvers.waiting import OutOfTimeError, finish
+from htvopt.solvers.waiting import OutOfTimeError
 
-_Result = TypeVar("_Result")
 _RECORD = np.dtype(
     [
         ("solver", "U16"),
@@ -104,16 +101,12 @@ class Monitor:
         """End the iterations this much sooner, for a last proof that takes as long."""
         self._kept_back = min(seconds, self._time_limit / 2)
 
-    def wait_for(self, work: "Future[_Result]", label: str, grace: float = 0.0) -> _Result:
-        """Its result; or OutOfTimeError, once the time limit is past by `grace` seconds."""
-
-        def meanwhile() -> None:
-            if self.seconds_left + grace <= 0:
-                raise OutOfTimeError
-            if self._bar is not None:
-                self._bar.set_description_str(label)
-
-        return finish(work, meanwhile)
+    def while_waiting(self, label: str, grace: float = 0.0) -> None:
+        """Show the label, and raise OutOfTimeError once the limit is past by `grace` seconds."""
+        if self.seconds_left + grace <= 0:
+            raise OutOfTimeError
+        if self._bar is not None:
+            self._bar.set_description_str(label)
 
     def give_up(self, solver: str) -> None:
         """At the time limit. A solver that has not begun is taken to be at the data's level."""

@@ -5,7 +5,7 @@ from concurrent.futures import Future, wait
 from threading import Thread
 from typing import TypeVar
 
-_POLL = 0.05  # seconds between looks at the clock and for Ctrl-C
+POLL = 0.05  # seconds between looks at the clock and for Ctrl-C
 
 Result = TypeVar("Result")
 
@@ -33,6 +33,6 @@ def begin(work: Callable[[], Result], is_long: bool = True) -> "Future[Result]":
 
 def finish(future: "Future[Result]", meanwhile: Callable[[], object] = lambda: None) -> Result:
     """`meanwhile` is called from time to time, and may raise to stop waiting."""
-    while not wait([future], timeout=_POLL).done:
+    while not wait([future], timeout=POLL).done:
         meanwhile()
     return future.result()

@@ -21,7 +21,7 @@ def test_the_identity_goes_to_fista_however_it_is_given(denoising, H):
         (("squared", "free", "sampled"), "interior_point"),
         (("huber",), "interior_point"),
         (("squared", "bounds"), "interior_point"),
-        (("squared", "lipschitz"), "CLARABEL"),
+        (("squared", "lipschitz"), "interior_point"),
         (("logistic",), "interior_point"),
     ],
 )
@@ -52,7 +52,6 @@ def test_a_stalling_fista_hands_over_whatever_the_clock_says(denoising, monkeypa
         (("squared", "free", "sampled"), "fista", "H to be the identity.*can:.*interior_point"),
         (("huber",), "fista", "squared loss.*can:.*interior_point"),
         (("squared", "bounds"), "fista_plain", "no constraints"),
-        (("squared", "lipschitz"), "interior_point", "lipschitz.*can:.*CLARABEL"),
         (("logistic",), "osqp", "lacks a cone.*can:.*CLARABEL"),
         ((), "newton", "no solver of that name.*can:.*fista"),
         ((), None, "no solver of that name"),
@@ -64,7 +63,7 @@ def test_an_unsuitable_solver_is_refused_and_able_ones_named(solved_by_hand, cas
 
 
 @pytest.mark.parametrize("where", ["constraint", "penalty", "H"])
-def test_one_dense_row_goes_to_cvxpy_and_is_still_certified(where):
+def test_one_dense_row_stays_out_of_the_factor(where):
     """It would make the vertex-sized system dense: 2.25 million entries in place of 4,500."""
     n = 1500
     y, mean = np.sin(np.arange(n) / 100), np.full((1, n), 1 / n)
@@ -76,5 +75,40 @@ def test_one_dense_row_goes_to_cvxpy_and_is_still_certified(where):
         "H": problem.observe([1], mean),
     }[where]
     solution = problem.solve()
-    assert set(solution.history.solver) == {"CLARABEL"}
+    assert set(solution.history.solver) == {"interior_point"}
+    assert solution.objective == pytest.approx(problem.to_cvxpy().solve("CLARABEL"), rel=1e-6)
+
+
+def blur(side, width):
+    along = sparse.diags_array(
+        np.hanning(width + 2)[1:-1] / (width + 1) * 2,
+        offsets=range(-(width // 2), width // 2 + 1),
+        shape=(side, side),
+    )
+    H = sparse.kron(along, along, format="csr")
+    image = np.arange(side)[:, None] > np.arange(side) / 2
+    y = H @ image.ravel() + np.random.default_rng(0).normal(0, 0.01, side**2)
+    return ho.Problem(y, ho.operators.grid_difference((side, side)), 1e-3, H)
+
+
+def test_a_dear_factor_is_foreseen_without_an_ordering(monkeypatch):
+    monkeypatch.delattr("htvopt.solvers.linear.supernodal.Layout")
+    assert str(blur(48, 11)).endswith("auto solver  interior_point")
+    problem = blur(160, 11)
+    assert str(problem).endswith("primal_dual, then interior_point if that is cheaper")
+    solution = problem.solve(tol=0.3)
+    assert (solution.solver, solution.converged) == ("primal_dual", True)
+
+
+def test_the_primal_dual_method_hands_over_once_a_factor_would_have_paid(monkeypatch):
+    monkeypatch.setattr("htvopt.solvers.auto._FIRST_ORDER_STEPS", 0)
+    solution = blur(36, 11).solve()
+    assert (solution.history.solver[0], solution.solver) == ("primal_dual", "interior_point")
     assert solution.gap <= 1e-6
+
+
+def test_a_huge_group_goes_to_cvxpy():
+    y = np.arange(300.0)
+    problem = ho.Problem(y, penalties=[ho.penalties.Group(np.eye(300), 300, np.linalg.norm(y) / 2)])
+    assert "no group of more than" in str(problem)
+    assert problem.solve().c == pytest.approx(y / 2, abs=1e-2)

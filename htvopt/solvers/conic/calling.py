@@ -2,10 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any
 
-from htvopt.solvers.waiting import begin, finish
+from htvopt.solvers.conic.interrupts import interruptibly
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -20,13 +19,13 @@ def call(
     name: str,
     options: dict[str, Any],
     verbose: bool = False,
-    wait: Callable[["Future[Any]"], Any] = finish,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> str:
     options = dict(options)  # some interfaces consume them
     try:
         data, chain, inverse = problem.get_problem_data(name, solver_opts=options)
         raw = interruptibly(
-            lambda: chain.solve_via_data(problem, data, True, verbose, options), wait
+            lambda: chain.solve_via_data(problem, data, True, verbose, options), meanwhile
         )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
@@ -57,17 +56,3 @@ def _known_options(name: str) -> Sequence[str]:
         settings = getattr(getattr(osqp.OSQP(), "ext", None), "OSQPSettings", None)
         return [each for each in dir(settings) if not each.startswith("_")]
     return _CVXOPT_OPTIONS if name == "CVXOPT" else ()
-
-
-def interruptibly(solve: Callable[[], Any], wait: Callable[["Future[Any]"], Any] = finish) -> Any:
-    """Run a solver so that Ctrl-C raises at once.
-
-    Some solvers never look for the signal, so they run in a thread that can be left behind. SCS and
-    OSQP catch it themselves, and only mention it in their status.
-    """
-    raw = wait(begin(solve))
-    info = raw.get("info") if isinstance(raw, dict) else getattr(raw, "info", None)
-    status = info.get("status") if isinstance(info, dict) else getattr(info, "status", None)
-    if "interrupted" in str(status).lower():
-        raise KeyboardInterrupt
-    return raw

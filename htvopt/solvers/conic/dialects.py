@@ -22,6 +22,8 @@ class Dialect(NamedTuple):
     accuracy: Callable[[float], dict[str, Any]]
     max_iter: Callable[[int], dict[str, Any]] | None = None
     time_limit: Callable[[float], dict[str, Any]] | None = None
+    largest_left_behind: float = math.inf
+    """The count of rows beyond which it holds Python's lock too long to be left behind."""
 
 
 def merged(*options: dict[str, Any]) -> dict[str, Any]:
@@ -48,7 +50,6 @@ def _each(value: float, *names: str) -> dict[str, Any]:
     return dict.fromkeys(names, max(value, _FINEST))
 
 
-_GLPK = Dialect(lambda tol: {}, _named("it_lim"), lambda s: {"tm_lim": math.ceil(1000 * s)})
 DIALECTS = {
     "CLARABEL": Dialect(
         lambda tol: _each(tol / 100, "tol_gap_abs", "tol_gap_rel", "tol_feas"),
@@ -72,7 +73,7 @@ DIALECTS = {
         lambda tol: _each(tol / 100, "abstol", "reltol", "feastol"), _named("max_iters")
     ),
     "CVXOPT": Dialect(
-        lambda tol: _each(tol / 10, "abstol", "reltol", "feastol"), _named("max_iters")
+        lambda tol: _each(tol / 10, "abstol", "reltol", "feastol"), _named("max_iters"), None, 5_000
     ),
     "HIGHS": Dialect(
         lambda tol: _each(
@@ -81,8 +82,12 @@ DIALECTS = {
         _named("simplex_iteration_limit", "ipm_iteration_limit", "qp_iteration_limit"),
         _named("time_limit"),
     ),
-    "GLPK": _GLPK,
-    "GLPK_MI": _GLPK,
+    "GLPK": Dialect(
+        lambda tol: {},
+        _named("it_lim", within="glpk"),
+        lambda seconds: {"glpk": {"tm_lim": math.ceil(1000 * seconds)}},
+    ),
+    "GLPK_MI": Dialect(lambda tol: {}, None, lambda seconds: {"tm_lim": math.ceil(1000 * seconds)}),
     "SCIPY": Dialect(
         lambda tol: {"scipy_options": {"method": "highs"}},
         _named("maxiter", within="scipy_options"),

@@ -58,7 +58,7 @@ class Conic(Engine):
         self._limits(monitor, 0)  # which refuses one that cannot be set, before any work
         self.get_ready(monitor)
         form, done, before, monitor.may_factor = self._form, 0, None, True
-        wait = partial(monitor.wait_for, label=self.name, grace=_GRACE)
+        meanwhile = partial(monitor.while_waiting, self.name, _GRACE)
         form.set_lam(monitor.lam)
         accuracy = monitor.tol
         for _ in range(_ATTEMPTS):
@@ -66,10 +66,13 @@ class Conic(Engine):
             if options == before:
                 break
             limited = merged(options, self._limits(monitor, done), self._options)
-            status = call(form.problem, self.name, limited, self._verbose, wait)
+            status = call(form.problem, self.name, limited, self._verbose, meanwhile)
             monitor.reason = f"{self.name} stopped with the status {status!r}"
             point = form.point() if status in cp.settings.SOLUTION_PRESENT else None
             if point is None:
+                if monitor.max_iter:  # at which some solvers hand nothing over
+                    limit = Setting("max_iter", monitor.max_iter)
+                    monitor.reason = Message(monitor.reason, " under ", limit)
                 break
             verdict = monitor.judge(point)
             if not self._model.is_known:
@@ -100,18 +103,20 @@ class Conic(Engine):
 
     def _limits(self, monitor: Monitor, done: int) -> dict[str, Any]:
         """A solver that knows no time limit is left behind when the time is up."""
-        limits, (_, max_iter, time_limit) = [], self._dialect
-        if monitor.max_iter and max_iter is None:
-            raise ValueError(
-                Message(
-                    Setting("max_iter"),
-                    f" cannot be passed on to {self.name}. Use ",
-                    Setting("time_limit"),
-                    f", or the solver's own option in solvers.CVXPY({self.name!r}, ...).",
-                )
-            )
-        if monitor.max_iter and max_iter:
-            limits.append(max_iter(max(monitor.max_iter - done, 1)))
-        if time_limit and math.isfinite(monitor.seconds_left):
-            limits.append(time_limit(max(monitor.seconds_left, 1e-3)))
+        limits, dialect = [], self._dialect
+        if monitor.max_iter:
+            if dialect.max_iter is None:
+                raise self._refusal("max_iter", "time_limit")
+            limits.append(dialect.max_iter(max(monitor.max_iter - done, 1)))
+        if math.isfinite(monitor.seconds_left):
+            if sum(len(term.rows) for term in self._model.terms(0.0)) > dialect.largest_left_behind:
+                raise self._refusal("time_limit", "max_iter")
+            if dialect.time_limit is not None:
+                limits.append(dialect.time_limit(max(monitor.seconds_left, 1e-3)))
         return merged(*limits)
+
+    def _refusal(self, limit: str, other: str) -> UnsuitableSolverError:
+        advice = ". Use ", Setting(other), ", or another ", Setting("solver"), "."
+        return UnsuitableSolverError(
+            Message(f"{self.name} cannot keep to ", Setting(limit), " on this problem", *advice)
+        )

@@ -14,8 +14,8 @@ from htvopt._arrays import EPSILON, Floats
 from htvopt._errors import InfeasibleError
 from htvopt._lazy import cvxpy as cp
 from htvopt.solvers.certificate.balance import balanced
-from htvopt.solvers.conic.calling import interruptibly
 from htvopt.solvers.conic.form import values_of
+from htvopt.solvers.conic.interrupts import interruptibly
 from htvopt.solvers.conic.scaling import rescaled_condition
 from htvopt.terms.base import Term
 from htvopt.terms.model import Model

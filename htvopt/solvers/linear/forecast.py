@@ -12,15 +12,16 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from htvopt._arrays import Mask, Sparse
+from htvopt.solvers.linear.products import full_rows
 
 # Costs are in products with an entry of a sparse matrix.
 WIDE = 16  # entries in a row, from which it can outweigh the fill of a mesh
 _CROWDED = 10  # times sqrt(n): the entries from which AMD sets a row or a column aside
 CUBE_PER_COST = 100  # a dense factorisation of size s costs s^3 over this
 _ALWAYS_AFFORDABLE = 2e6  # a few milliseconds, which is not worth any loss of digits
-# For each unknown, a row that is kept apart costs a solve, and this share of a product with each
-# other such row.
-_SOLVE, _PAIR = 30, 1 / 15
+_MOST_BLOCKS = 20  # of the largest separator's size, which cost as much as all those of an image
+_BY_BLAS = 1 / 15  # the cost of one product within a product of arrays
+_SOLVE = 30  # that of a solve with a sparse factor, for each unknown
 
 
 def factor_cost(A: Sparse) -> float:
@@ -31,7 +32,7 @@ def factor_cost(A: Sparse) -> float:
 
 def schur_cost(k: int, n: int) -> float:
     """That of keeping k rows apart."""
-    return float(k) * n * (_SOLVE + _PAIR * k)
+    return float(k) * n * (_SOLVE + _BY_BLAS * k)
 
 
 def dense_rows(A: Sparse) -> Mask:
@@ -47,7 +48,10 @@ def dense_rows(A: Sparse) -> Mask:
 
 
 def _whole_cost(A: Sparse) -> float:
-    return float(np.sum(np.diff(A.indptr) ** 2.0)) + _separator(A) ** 3.0 / CUBE_PER_COST
+    pairs, size = np.diff(A.indptr) ** 2.0, _separator(A)
+    pairs[full_rows(A) or slice(0)] *= _BY_BLAS
+    blocks = min(A.shape[1] / max(size, 1), _MOST_BLOCKS)
+    return float(pairs.sum()) + blocks * size**3.0 / CUBE_PER_COST
 
 
 def _separator(A: Sparse) -> int:

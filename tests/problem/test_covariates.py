@@ -1,0 +1,119 @@
+"""Unpenalised columns beside H."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from sklearn.linear_model import Lasso, lars_path
+
+import htvopt as ho
+
+RNG = np.random.default_rng(0)
+X = RNG.normal(3, 1, (50, 8))
+Y = 100 + X[:, :3] @ [2, -1, 0.5] + RNG.normal(size=50)
+LASSO = ho.Problem(Y, np.eye(8), 10, X, covariates=np.ones(50))
+
+SITES, SURVEY = RNG.random((300, 2)), np.arange(300) % 3
+MESH = ho.Mesh.regular([0, 0], [1, 1], 8)
+H, L = ho.operators.sample(MESH, SITES), ho.operators.htv(MESH)
+BIASES = np.array([0.5, -0.2, -0.3])
+HEIGHTS = np.abs(SITES[:, 0] - 0.5) + BIASES[SURVEY] + RNG.normal(0, 0.01, 300)
+
+
+@pytest.mark.parametrize("solver", ["auto", "admm", "primal_dual", "clarabel"])
+def test_an_intercept_is_scikit_learns(solver):
+    theirs = Lasso(10 / 50, tol=1e-14).fit(X, Y)
+    solution = LASSO.solve(solver, 1e-9)
+    assert solution.c == pytest.approx(theirs.coef_, abs=1e-4)
+    assert solution.coefficients == pytest.approx([theirs.intercept_], abs=1e-3)
+    assert np.array_equal(solution.c != 0, theirs.coef_ != 0)
+
+
+def test_the_path_lam_max_and_the_degrees_of_freedom_leave_the_intercept_free():
+    knots = 50 * lars_path(X - X.mean(axis=0), Y - Y.mean(), method="lasso")[0][:-1]
+    path, solution = LASSO.exact_path(), LASSO.solve()
+    assert path.lams == pytest.approx(knots)
+    assert LASSO.lam_max() == pytest.approx(knots[0])
+    assert path.at(10).coefficients == pytest.approx(solution.coefficients)
+    assert path.corners()[1].shape[1] == 8
+    assert LASSO.degrees_of_freedom(solution) == np.count_nonzero(solution.c) + 1
+
+
+def test_folds_predict_with_the_intercept():
+    folds = [(np.arange(40), np.arange(40, 50))]
+    theirs = Lasso(10 / 50, tol=1e-14).fit(X[:40], Y[:40]).predict(X[40:])
+    found = LASSO.cross_validate([10], folds)
+    assert found.scores[0, 0] == pytest.approx(np.mean((theirs - Y[40:]) ** 2) / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("level", [0, 6.4e6])
+@pytest.mark.parametrize("solver", ["auto", "clarabel"])
+def test_biases_that_the_level_could_take_up_sum_to_zero(level, solver):
+    c, b = cp.Variable(64), cp.Variable(3)
+    total = cp.sum_squares(H @ c + b[SURVEY] - HEIGHTS) / 2 + 0.01 * cp.norm1(L @ c)
+    optimum = cp.Problem(cp.Minimize(total), [cp.sum(b) == 0]).solve("CLARABEL")
+    solution = ho.Problem(level + HEIGHTS, L, 0.01, H, covariates=np.eye(3)[SURVEY]).solve(solver)
+    assert solution.objective == pytest.approx(optimum, rel=1e-6)
+    assert solution.coefficients == pytest.approx(b.value, abs=1e-5)
+    assert solution.c - level == pytest.approx(c.value, abs=1e-3)
+
+
+@pytest.mark.parametrize(("origin", "unit"), [(0, 1e-9), (0, 1e9), (2000, 1), (1.7e9, 86_400)])
+def test_a_partially_linear_model_does_not_depend_on_a_covariates_unit_or_origin(origin, unit):
+    rng = np.random.default_rng(1)
+    z = rng.normal(size=200)
+    y = np.abs(np.linspace(-1, 1, 200)) + 2 * z + rng.normal(0, 0.1, 200)
+    plain = ho.Problem(y, ho.operators.difference(200, 2), 5, covariates=z)
+    expected, solution = plain.solve(), plain.replace(covariates=origin + unit * z).solve()
+    assert expected.coefficients == pytest.approx([2], abs=0.03)
+    assert solution.coefficients * unit == pytest.approx(expected.coefficients, rel=1e-5)
+    assert solution.objective == pytest.approx(expected.objective, rel=1e-6)
+
+
+def test_custom_pieces_and_further_observations_see_c_alone():
+    problem = LASSO.replace(
+        penalties=[ho.penalties.Custom(cp.max)],
+        constraints=[
+            ho.constraints.custom(lambda c: [cp.sum(c) <= 1]),
+            ho.constraints.bounds(-0.5),
+        ],
+    ).observe([1.0], np.eye(8)[-1:])
+    c, b = cp.Variable(8), cp.Variable()
+    total = (cp.sum_squares(X @ c + b - Y) + (c[-1] - 1) ** 2) / 2 + 10 * cp.norm1(c) + cp.max(c)
+    optimum = cp.Problem(cp.Minimize(total), [cp.sum(c) <= 1, c >= -0.5]).solve("CLARABEL")
+    assert problem.solve().objective == pytest.approx(optimum, rel=1e-6)
+    stated = problem.to_cvxpy()
+    assert stated.solve("CLARABEL") == pytest.approx(optimum, rel=1e-6)
+    assert stated.var_dict["b"].value == pytest.approx([float(b.value)], rel=1e-4)
+
+
+def test_other_peoples_vectors_need_their_coefficients():
+    solution = LASSO.solve()
+    c, b = solution.c, solution.coefficients
+    assert LASSO.objective(c, b) == pytest.approx(solution.objective)
+    assert LASSO.certify(c, solution.dual, coefficients=b).converged
+    assert not LASSO.certify(c, solution.dual, coefficients=b + 1).converged
+    assert ho.crosscheck(LASSO).agree
+    for request in (LASSO.objective, LASSO.certify):
+        with pytest.raises(ValueError, match="has covariates, so c needs their coefficients"):
+            request(c)
+
+
+def test_a_problem_shows_and_keeps_its_covariates():
+    assert "(H c + Z b)_m" in str(LASSO)
+    assert (LASSO.H.shape, LASSO.L.shape, LASSO.covariates.shape) == ((50, 8), (8, 8), (50, 1))
+    assert LASSO.replace(covariates=None).solve().coefficients.shape == (0,)
+
+
+@pytest.mark.parametrize(
+    ("Z", "message"),
+    [
+        (np.ones(49), "covariates must have 50 rows"),
+        (np.ones((2, 50)), "covariates must have 50 rows"),
+        (np.full(50, np.nan), "covariates contains NaN"),
+        (["a"] * 50, "covariates must be a rectangular array"),
+        (1.0, "covariates must be a matrix"),
+    ],
+)
+def test_bad_covariates_are_refused(Z, message):
+    with pytest.raises(ValueError, match=message):
+        LASSO.replace(covariates=Z)
