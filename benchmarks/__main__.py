@@ -9,7 +9,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from statistics import geometric_mean
 
-from benchmarks import geometry, losses, predict, solving, workloads
+from benchmarks import classic, deblurring, geometry, losses, predict, solving, workloads
 from benchmarks.literature import LITERATURE
 from benchmarks.measure import Row
 from experiments.runner import print_table
@@ -67,6 +67,20 @@ TABLES: dict[str, list[Case]] = {
         partial(solving.hand_over, name="housing", lowest=0.005, highest=0.05),
     ],
     "exact_path": [solving.exact_path],
+    "classic": [
+        *(partial(classic.wide, kind=each + "lasso") for each in ("", "fused ", "group ")),
+        classic.isotropic,
+    ],
+    "trend": [
+        partial(classic.trend, order=order, lam=lam)
+        for order, lam in ((3, 1e4), (3, 1e6), (4, 1e6), (4, 3e8))
+    ],
+    "deblurring": [partial(deblurring.speed, penalty=penalty) for penalty in ("TV", "HTV")],
+    "deblurring_memory": [
+        partial(deblurring.memory, penalty=penalty, side=side)
+        for penalty in ("TV", "HTV")
+        for side in (512, 1024)
+    ],
     "growth": [partial(solving.growth, n=10**power) for power in (4, 5, 6)],
     "path": [
         partial(solving.path, name=name, lowest=lowest)
@@ -74,7 +88,7 @@ TABLES: dict[str, list[Case]] = {
     ],
 }
 # These tables report the peak memory, so each of their rows needs a process of its own.
-WITH_MEMORY = {"meshing", "medium", "large", "growth"}
+WITH_MEMORY = {"meshing", "medium", "large", "growth", "classic", "deblurring_memory"}
 
 
 def cell(value: str | float) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from sklearn.datasets import load_sample_image
 
 import htvopt as ho
 from benchmarks.measure import Row
@@ -47,3 +48,9 @@ def measured(case: Callable[[Path], Row], folder: Path) -> Row:
         sizeable.solve(solver, tol=1e-2)
     problem(Path(), "synthetic 50").solve("clarabel")
     return case(folder)
+
+
+def photograph(side: int) -> np.ndarray:
+    """The middle of scikit-learn's flower in shades of grey from 0 to 1, mirrored if need be."""
+    image = load_sample_image("flower.jpg").mean(axis=2)[85:341, 192:448] / 255
+    return np.pad(image, (0, max(side - 256, 0)), "symmetric")[:side, :side]

@@ -135,8 +135,8 @@ class Quadratic(_OnRows):
 class Group(_OnRows):
     """sum_g weight_g ||(A c)_g||_2, where each group g is `size` consecutive rows of A.
 
-    The weight is a number, or has an entry for each group. "auto" sends such a problem to CVXPY,
-    and its solution has a duality gap.
+    The weight is a number, or has an entry for each group. With the identity for A it is the group
+    lasso, and with a gradient it is the isotropic total variation.
 
     >>> import htvopt as ho
     >>> together = ho.penalties.Group(np.eye(2), 2, 2.5)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import cvxpy as cp
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 import htvopt as ho
 from problems import CATALOGUE, Case
@@ -42,7 +43,12 @@ def _check_fit(case: Case[ho.Problem]) -> bool:
     error = np.sqrt(np.mean((solution.c - case.truth) ** 2))
     print(solution)
     print(f"RMS error at the vertices: {error:.3g}; the truth's spread: {case.truth.std():.3g}\n")
-    report = ho.crosscheck(case.problem)
+    H = case.problem.H
+    if isinstance(H, LinearOperator):  # CVXPY needs the entries, which a small one can give
+        matrix = case.problem.replace(H=H @ np.eye(H.shape[1]))
+        report = ho.crosscheck(matrix, ["primal_dual", "clarabel"])
+    else:
+        report = ho.crosscheck(case.problem)
     print(report)
     return report.agree
 

@@ -121,7 +121,7 @@ def concave(mesh: Mesh) -> Constraint:
 
 
 def lipschitz(mesh: Mesh, bound: float) -> Constraint:
-    """||gradient f||_2 <= bound in every simplex. For d > 1 this is a cone, and goes to CVXPY.
+    """||gradient f||_2 <= bound in every simplex.
 
     >>> import htvopt as ho
     >>> mesh = ho.Mesh([0.0, 1.0])

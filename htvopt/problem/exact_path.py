@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from htvopt._arrays import Floats, Sparse, as_nonnegative, read_only, scale_rows
 from htvopt._errors import ConvergenceWarning
 from htvopt.solvers import Solution
+from htvopt.solvers.certificate.support import held_at_zero
 from htvopt.solvers.homotopy.events import Event, events
 from htvopt.solvers.monitor import Limits
 from htvopt.solvers.outside import Outside
@@ -58,8 +59,7 @@ class ExactPath:
         active = below.creases
         if lam == below.lam and k + 1 < len(self._events):  # a crease may be opening or closing
             active = active & self._events[k + 1].creases
-        L = self._model.L.A
-        c[L.indices[L.indptr[:-1][(np.diff(L.indptr) == 1) & ~active]]] = 0.0
+        c[held_at_zero(self._model.L.A, ~active)] = 0.0
         values, coefficients = self._model.estimates(c)
         given = Outside(self._model, "exact_path", lambda lam: [(values, u, coefficients)])
         solution = Runner(self._model, given).judge(float(lam), Limits(tol))

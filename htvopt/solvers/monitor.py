@@ -12,8 +12,9 @@ from htvopt._errors import SolverError
 from htvopt._messages import Message, Setting
 from htvopt._progress import progress_bar
 from htvopt.solvers.certificate.balance import Correction
-from htvopt.solvers.certificate.creases import active_rows, zero_coefficients
+from htvopt.solvers.certificate.creases import active_rows
 from htvopt.solvers.certificate.gap import STRICTER, Certificate, Certifier, Point
+from htvopt.solvers.certificate.support import held_at_zero, zeros_of_penalties
 from htvopt.solvers.solution import Solution
 from htvopt.solvers.waiting import OutOfTimeError
 
@@ -177,9 +178,13 @@ class Monitor:
             return
         c, _, fine, *_ = best.point
         c = c + (0.0 if fine is None else fine)
-        if c[zeros := zero_coefficients(model, best)].any():
+        zeros, active = zeros_of_penalties(model, best), best.point.active
+        if self.lam and (np.diff(model.L.A.indptr) == 1).any():
+            active = active_rows(model, best)
+            zeros = np.append(zeros, held_at_zero(model.L.A, ~active))
+        if c[zeros].any():
             c[zeros] = 0.0
-            point = Point(c, best.duals, active=active_rows(model, best))
+            point = Point(c, best.duals, active=active)
             self.revise(self._records[-1][1], self._certifier.estimate(point, self.lam))
 
     def shortfall(self) -> Message:

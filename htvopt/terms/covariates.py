@@ -45,7 +45,7 @@ def _undetermined(model: Model, Z: Sparse) -> Floats:
     others = [term for term in model.terms(0.0) if term is not first]
     is_free = all(term.rows.ignores_level for term in others) and not first.rows.ignores_level
     columns = sparse.hstack([sparse.csr_array(first.rows.sums[:, None]), Z], format="csr")
-    columns = scale_rows(columns[:, int(not is_free) :], 1.0 * (first.weights > 0)).T.tocsr()
+    columns = scale_rows(columns[:, int(not is_free) :], np.sign(first.weights)).T.tocsr()
     norms = row_norms(columns)
     norms[norms == 0] = 1.0
     columns = scale_rows(columns, 1 / norms)

@@ -55,7 +55,7 @@ class OperatorRows(Rows):
         return rows
 
     @property
-    def A(self) -> Sparse:  # type: ignore[override]
+    def A(self) -> Sparse:
         raise ValueError(needs_entries("this"))
 
     def __call__(self, c: Floats, fine: Floats | None = None) -> Floats:

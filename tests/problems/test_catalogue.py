@@ -9,7 +9,7 @@ from problems import CATALOGUE
 
 FITS = [name for name in CATALOGUE if name != "hull_projection"]
 # The solver that meets Clarabel, where the interior-point method cannot take the problem.
-RIVAL = {"plateaus": "admm", "budget": "admm", "worst_case": "scs"}
+RIVAL = {"worst_case": "scs"}
 
 
 def rms(values):
@@ -23,7 +23,7 @@ def test_every_module_is_listed_under_its_own_name():
     }
 
 
-@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize("name", [name for name in FITS if name != "deblurring"])
 def test_solvers_agree(name):
     solvers = [RIVAL.get(name, "interior_point"), "clarabel"]
     report = ho.crosscheck(CATALOGUE[name].build().problem, solvers)
@@ -68,7 +68,7 @@ def test_the_special_piece_beats_any_lam_without_it(name, without):
 
 def test_sparse_fit_is_zero_on_most_of_the_baseline():
     case = problems.sparse.build()
-    assert np.mean(np.abs(case.problem.solve().c[case.truth == 0]) < 1e-5) > 0.7
+    assert np.mean(case.problem.solve().c[case.truth == 0] == 0) > 0.7
 
 
 def test_multiplier_of_the_budget_is_the_equivalent_lam():
@@ -83,6 +83,11 @@ def test_unrounded_heights_round_to_the_data_and_are_closer_to_the_truth():
     c, y = case.problem.solve().c, case.problem.y
     assert np.abs(c - y).max() == pytest.approx(0.1, abs=1e-6)
     assert rms(c - case.truth) < 0.7 * rms(y - case.truth)
+
+
+def test_the_surveys_biases_are_found():
+    found = problems.survey_biases.build().problem.solve().coefficients
+    np.testing.assert_allclose(found, problems.survey_biases.BIASES, atol=0.01)
 
 
 def test_interpolant_is_exact():

@@ -17,7 +17,7 @@ def test_lists_every_problem():
     assert [line.split()[0] for line in listing.splitlines()] == list(problems.CATALOGUE)
 
 
-@pytest.mark.parametrize("name", ["trend_filtering", "hull_projection"])
+@pytest.mark.parametrize("name", ["trend_filtering", "deblurring", "hull_projection"])
 def test_states_and_crosschecks(name, capsys):
     assert main([name]) == 0
     printed = capsys.readouterr().out

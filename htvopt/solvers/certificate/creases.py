@@ -6,7 +6,7 @@ so a row counts as a crease when it is further from flat than its multiplier is 
 
 import numpy as np
 
-from htvopt._arrays import Floats, Indices, Mask
+from htvopt._arrays import Floats, Mask
 from htvopt.solvers.certificate.gap import Certificate
 from htvopt.terms.model import Model
 from htvopt.terms.sets import L1Ball
@@ -37,15 +37,6 @@ def active_rows(model: Model, best: Certificate) -> Mask:
     share = price * np.abs(creases) / best.size
     faint = max(_ABOVE_NOISE * noise, _FAINTEST * reach)
     return plain | ((bends > faint) & (slack < np.maximum(share, bends / reach)))
-
-
-def zero_coefficients(model: Model, best: Certificate) -> Indices:
-    """The entries of c that a flat row of L holds at 0 by itself, as in the lasso."""
-    L = model.L.A
-    is_single = np.diff(L.indptr) == 1
-    if not (best.lam and is_single.any()):
-        return np.zeros(0, dtype=np.intp)
-    return L.indices[L.indptr[:-1][is_single & ~active_rows(model, best)]]
 
 
 def _multipliers(model: Model, best: Certificate) -> tuple[Floats, float]:

@@ -98,7 +98,7 @@ class Restoration:
 
         def outside(scale: float) -> int:
             pairs = zip(self._terms, duals, strict=True)
-            return sum(np.count_nonzero(t.project_dual(scale * v) != scale * v) for t, v in pairs)
+            return sum(int(np.sum(t.project_dual(scale * v) != scale * v)) for t, v in pairs)
 
         fewest = outside(_SCALINGS[-1])
         return _SCALINGS[bisect_left(_SCALINGS, True, key=lambda scale: outside(scale) <= fewest)]

@@ -57,8 +57,9 @@ class ConicLinearisation(Linearisation):
         if self._budgets:
             rows, dcs, dus, complement = self._border
             surplus = [budget.surplus(aim.cones[k]) for k, budget, _ in self._budgets]
-            dt = np.linalg.solve(complement, surplus - rows @ dc)
-            dc, du, prices[[k for k, *_ in self._budgets]] = dc + dt @ dcs, du + dt @ dus, dt
+            rises = np.linalg.solve(complement, surplus - rows @ dc)
+            prices[[k for k, *_ in self._budgets]] = rises
+            dc, du = dc + rises @ dcs, du + rises @ dus
         step = self._complete(aim, dc, self._stack.folded(du))
         primal, dual, moves = 1 / step.primal, 1 / step.dual, []
         for each, at, wanted, dt in zip(
