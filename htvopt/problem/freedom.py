@@ -7,30 +7,31 @@ Statist. 40, 2012).
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from htvopt._arrays import Floats, Mask, Sparse, scale_rows
+from htvopt.problem.rank import OutOfReachError, column_space, rank
 from htvopt.solvers import Solution
 from htvopt.solvers.certificate.gap import Certifier
-from htvopt.solvers.fista.engine import Fista
 from htvopt.solvers.linear.augmented_system import AugmentedSystem
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.base import Block, Term
 from htvopt.terms.elementwise.arcs import Arc
 from htvopt.terms.model import Model
-from htvopt.terms.rows import Rows, dense_rows
+from htvopt.terms.rows import Rows
 from htvopt.terms.sets import L1Ball
 
-_EXACT_SIZE = 800  # vertices, up to which dense decompositions take about a second
 _EXACT_GAP = 1e-5  # up to which a solution tells its creases surely enough to count them
 _PROBES = 16  # Hutchinson's; the standard error is then at most sqrt(2 df / 16)
 _LEAST_GAP = 1e-12  # no solver's noise is smaller than this stands for
 _STIFFEST = 1e12  # times the data, so that a Cholesky factor keeps some digits
 _ON_A_LINE = 3  # entries in a row, at most: a long chain needs stiffer rows, and pivoting is cheap
-_RANK = 1e-10  # singular values of rows with norm 1, below which they count as dependent
+_SHORT_LINE = 800  # vertices, up to which a Cholesky factor is stiff enough for those rows
+_LEAK = 0.01  # of sqrt(df); the bias at order 4 is eight leaks, or a quarter of the standard error
 
 
 class _WeightedRows(NamedTuple):
@@ -51,8 +52,6 @@ def degrees_of_freedom(model: Model, solution: Solution) -> float:
     c, lam = solution.c - model.offset, solution.lam
     size = Certifier(model).size(c, lam) or 1.0
     gap = max(_EXACT_GAP if solution.gap is None else solution.gap, _LEAST_GAP)
-    if gap <= _EXACT_GAP and (count := _by_counting_rows(model, solution)) is not None:
-        return count
     mu = gap * size / sum(len(term.rows) for term in model.terms(lam))  # the barrier for this gap
     parts = [_creases(model.L, solution, mu)]
     for term in model.terms(lam)[1:]:
@@ -67,24 +66,20 @@ def degrees_of_freedom(model: Model, solution: Solution) -> float:
     # A loss without curvature is given the one that would spend the objective on the data's spread.
     stiffness = curvature[observed].sum() or size / (model.spread or model.unit) ** 2
     stiffness /= model.n
-    if model.n > _EXACT_SIZE or gap > _EXACT_GAP or solution.active is None:
-        return _estimate(A, (curvature + hold) / stiffness, observed)
-    pinned = hold > stiffness
-    pinned[: len(model.L)] = ~solution.active & (lam > 0)
-    return _count(A.toarray(), curvature, pinned, observed)
-
-
-def _by_counting_rows(model: Model, solution: Solution) -> float | None:
-    """For plain denoising, each flat row takes one degree away, if the rows are independent.
-
-    They are if no two begin in one column, as differences of any order do not. That needs no
-    arithmetic, which would lose all its digits on a long row of high differences.
-    """
-    if solution.active is None or not solution.lam or Fista.objection(model):
-        return None
-    flat = model.L.A[~solution.active]
-    leading = flat.indices[flat.indptr[:-1][np.diff(flat.indptr) > 0]]
-    return float(model.n - len(leading)) if len(np.unique(leading)) == len(leading) else None
+    obstacle = f"a count needs a solution with its creases and a gap of {_EXACT_GAP:g} or less"
+    if gap <= _EXACT_GAP and solution.active is not None:
+        pinned = hold > stiffness
+        pinned[: len(model.L)] = ~solution.active & (lam > 0)
+        try:
+            return _count(A, curvature, pinned, observed)
+        except OutOfReachError as error:
+            obstacle = str(error)
+    if (estimate := _estimate(A, (curvature + hold) / stiffness, observed)) is None:
+        raise ValueError(
+            "degrees_of_freedom has no estimate, because the flat rows are too ill-conditioned, "
+            f"as long runs of high differences are, and {obstacle}."
+        )
+    return estimate
 
 
 def _in_even_units(A: Sparse, observed: Mask) -> tuple[Sparse, Floats]:
@@ -152,34 +147,40 @@ def _of_block(rows: Rows, values: Floats, block: Block, mu: float, observed: boo
         return _WeightedRows.of(rows, np.where(curved, 1 / inverse_curvature, 0.0), hold, observed)
 
 
-def _count(A: Floats, curvature: Floats, pinned: Mask, observed: Mask) -> float:
-    free = _null_space(A[pinned & ~observed])
+def _count(A: Sparse, curvature: Floats, pinned: Mask, observed: Mask) -> float:
+    curved, flat = (curvature > 0) & ~pinned, pinned & ~observed
+    if not np.any(curved & ~observed):  # the hat matrix is a projection, whose trace is its rank
+        with suppress(OutOfReachError):
+            taken = rank(A[flat])
+            return float(rank(A[pinned | curved]) - taken)
+    basis = column_space(A[curved], A[pinned])
+    basis = np.linalg.qr(np.sqrt(curvature[curved])[:, None] * basis)[0]
     # An observation on the kink of its loss is fitted exactly, and so takes one whole degree.
-    rest = free @ _null_space(A[pinned & observed] @ free)
-    on = curvature > 0
-    weighted = np.sqrt(curvature[on])[:, None] * A[on] @ rest
-    basis = linalg.orth(weighted, _RANK) if weighted.size else weighted
-    return float(free.shape[1] - rest.shape[1] + np.round(np.sum(basis[observed[on]] ** 2), 9))
+    fitted = rank(A[pinned]) - rank(A[flat]) if np.any(pinned & observed) else 0
+    return float(fitted + np.round(np.sum(basis[observed[curved]] ** 2), 9))
 
 
-def _null_space(A: Floats) -> Floats:
-    if not A.size:
-        return np.eye(A.shape[1])
-    _, sizes, directions = linalg.svd(linalg.qr(A, mode="r")[0][: A.shape[1]])
-    return directions[np.sum(sizes > _RANK) :].T
+def _estimate(A: Sparse, D: Floats, observed: Mask) -> float | None:
+    if A.shape[1] <= _SHORT_LINE or np.diff(A.indptr).max() > _ON_A_LINE:
+        estimate = _hutchinson(NormalEquations(A), _STIFFEST, A, D, observed)
+        if estimate is not None:
+            return estimate
+    return _hutchinson(AugmentedSystem(A, np.ones(len(D)), 1.0), _STIFFEST**2, A, D, observed)
 
 
-def _estimate(A: Sparse, D: Floats, observed: Mask) -> float:
-    kept = ~dense_rows(A)  # each of these could change the count by 1 at most
-    A, n = A[kept], A.shape[1]
-    system: NormalEquations | AugmentedSystem
-    if n > _EXACT_SIZE and np.diff(A.indptr).max() <= _ON_A_LINE:
-        system, D = AugmentedSystem(A, np.ones(A.shape[0]), 1.0), np.minimum(D[kept], _STIFFEST**2)
-    else:
-        system, D = NormalEquations(A), np.minimum(D[kept], _STIFFEST)
+def _hutchinson(
+    system: NormalEquations | AugmentedSystem, stiffest: float, A: Sparse, D: Floats, observed: Mask
+) -> float | None:
+    """None if the rows that should be stiffer than the system can bear give way.
+
+    Their energy, the leak, is the rate at which the trace falls with the log of their stiffness.
+    """
+    capped, D = stiffest < D, np.minimum(D, stiffest)
     system.factor(D)
-    root, rng, total = np.sqrt(D) * observed[kept], np.random.default_rng(0), 0.0
+    root, rng, trace, leak = np.sqrt(D) * observed, np.random.default_rng(0), 0.0, 0.0
     for _ in range(_PROBES):
         probe = root * rng.choice([-1.0, 1.0], len(D))
-        total -= np.sum(probe * (A @ system.step(probe, np.zeros(len(D)))[0]))
-    return float(total / _PROBES)
+        response = A @ system.step(probe, np.zeros(len(D)))[0]
+        trace -= np.sum(probe * response) / _PROBES
+        leak += stiffest * np.sum(response[capped] ** 2) / _PROBES
+    return float(trace) if leak <= _LEAK * np.sqrt(max(trace, 1.0)) else None
