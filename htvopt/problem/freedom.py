@@ -68,10 +68,10 @@ def degrees_of_freedom(model: Model, solution: Solution) -> float:
     stiffness /= model.n
     obstacle = f"a count needs a solution with its creases and a gap of {_EXACT_GAP:g} or less"
     if gap <= _EXACT_GAP and solution.active is not None:
-        pinned = hold > stiffness
-        pinned[: len(model.L)] = ~solution.active & (lam > 0)
+        decided = hold / stiffness
+        decided[: len(model.L)] = np.where(~solution.active & (lam > 0), np.inf, 0.0)
         try:
-            return _count(A, curvature, pinned, observed)
+            return _count(A, curvature / stiffness, decided, observed)
         except OutOfReachError as error:
             obstacle = str(error)
     if (estimate := _estimate(A, (curvature + hold) / stiffness, observed)) is None:
@@ -147,17 +147,22 @@ def _of_block(rows: Rows, values: Floats, block: Block, mu: float, observed: boo
         return _WeightedRows.of(rows, np.where(curved, 1 / inverse_curvature, 0.0), hold, observed)
 
 
-def _count(A: Sparse, curvature: Floats, pinned: Mask, observed: Mask) -> float:
-    curved, flat = (curvature > 0) & ~pinned, pinned & ~observed
+def _count(A: Sparse, curvature: Floats, hold: Floats, observed: Mask) -> float:
+    """Curvatures and holds are relative to the data's."""
+    # Where a smooth fit touches a limit, its neighbours nearly do. They keep their finite hold,
+    # which is nothing beside what it takes to bend the fit there.
+    pinned = hold > np.where(observed, 1.0, _STIFFEST)
+    D = np.where(pinned, 0.0, curvature + np.where(hold > 1, hold, 0.0))
+    curved, flat = D > 0, pinned & ~observed
     if not np.any(curved & ~observed):  # the hat matrix is a projection, whose trace is its rank
         with suppress(OutOfReachError):
             taken = rank(A[flat])
             return float(rank(A[pinned | curved]) - taken)
-    basis = column_space(A[curved], A[pinned])
-    basis = np.linalg.qr(np.sqrt(curvature[curved])[:, None] * basis)[0]
+    basis = np.linalg.qr(np.sqrt(D[curved])[:, None] * column_space(A[curved], A[pinned]))[0]
     # An observation on the kink of its loss is fitted exactly, and so takes one whole degree.
     fitted = rank(A[pinned]) - rank(A[flat]) if np.any(pinned & observed) else 0
-    return float(fitted + np.round(np.sum(basis[observed[curved]] ** 2), 9))
+    digits = 9 if curvature[~observed].any() else 0  # only a curved penalty leaves fractions
+    return float(fitted + np.round(np.sum(basis[observed[curved]] ** 2), digits))
 
 
 def _estimate(A: Sparse, D: Floats, observed: Mask) -> float | None:

@@ -20,6 +20,7 @@ _SPENT = 0.999  # of a budget; with more of it left, its multipliers are only no
 _FAINTEST = 1e-10  # of the range of c; fainter bends are rounding in the data
 
 
+@np.errstate(all="ignore")  # an entry that no observation holds is infinitely compliant
 def active_rows(model: Model, best: Certificate) -> Mask:
     creases = best.values[0]
     if not creases.any():
@@ -27,16 +28,17 @@ def active_rows(model: Model, best: Certificate) -> Mask:
     bends, reach = _bends(model, best)
     # Where lam is too small to matter to the gap, its multipliers are undecided, but values tell.
     plain = bends > reach * max(_BEYOND_GAP * best.gap**0.5, _LEAST_PLAIN)
-    if best.point.active is not None:
-        return plain | (best.point.active & (creases != 0))
     u, price = _multipliers(model, best)
     if price == 0:
         return _above_noise(bends, best.gap, reach)
     slack = 1 - u * np.sign(creases) / price
-    noise = bends[slack > _INSIDE].max(initial=0.0)
+    is_bent = np.abs(creases) > price * slack * _compliance(model)
+    noise = bends[(slack > _INSIDE) & ~is_bent].max(initial=0.0)
+    is_clear = bends > max(_ABOVE_NOISE * noise, _FAINTEST * reach)
+    if best.point.active is not None:
+        return plain | (best.point.active & (creases != 0)) | (is_clear & is_bent & (slack > _INSIDE))
     share = price * np.abs(creases) / best.size
-    faint = max(_ABOVE_NOISE * noise, _FAINTEST * reach)
-    return plain | ((bends > faint) & (slack < np.maximum(share, bends / reach)))
+    return plain | (is_clear & (is_bent | (slack < np.maximum(share, bends / reach))))
 
 
 def zero_coefficients(model: Model, best: Certificate) -> Indices:
@@ -56,6 +58,14 @@ def _multipliers(model: Model, best: Certificate) -> tuple[Floats, float]:
             is_spent = np.abs(best.values[0]).sum() >= _SPENT * term.bound
             u, price = (u + v, price + np.abs(v).max()) if is_spent else (u, price)
     return u, price
+
+
+def _compliance(model: Model) -> Floats:
+    """How far a unit of its multiplier moves each row, if only the data hold each entry of c."""
+    term, move = model.observations[0], model.spread or model.unit
+    shares = term.weights if term.rows.is_identity else term.weights @ term.rows.A.power(2)
+    curvature = 2 * model.typical_cost(move) / move**2 * shares / (shares.sum() or 1.0)
+    return model.L.A.power(2) @ (1 / curvature)
 
 
 def _bends(model: Model, best: Certificate) -> tuple[Floats, float]:
