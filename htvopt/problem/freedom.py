@@ -26,11 +26,12 @@ from htvopt.terms.rows import Rows
 from htvopt.terms.sets import L1Ball
 
 _EXACT_GAP = 1e-5  # up to which a solution tells its creases surely enough to count them
+_SHARP_GAP = 1e-6  # the same among many vertices, over which a looser one smears each crease
+_SMALL = 800  # vertices, up to which neither that smear nor the length of a line matters
 _PROBES = 16  # Hutchinson's; the standard error is then at most sqrt(2 df / 16)
 _LEAST_GAP = 1e-12  # no solver's noise is smaller than this stands for
 _STIFFEST = 1e12  # times the data, so that a Cholesky factor keeps some digits
 _ON_A_LINE = 3  # entries in a row, at most: a long chain needs stiffer rows, and pivoting is cheap
-_SHORT_LINE = 800  # vertices, up to which a Cholesky factor is stiff enough for those rows
 _LEAK = 0.01  # of sqrt(df); the bias at order 4 is eight leaks, or a quarter of the standard error
 
 
@@ -66,8 +67,9 @@ def degrees_of_freedom(model: Model, solution: Solution) -> float:
     # A loss without curvature is given the one that would spend the objective on the data's spread.
     stiffness = curvature[observed].sum() or size / (model.spread or model.unit) ** 2
     stiffness /= model.n
-    obstacle = f"a count needs a solution with its creases and a gap of {_EXACT_GAP:g} or less"
-    if gap <= _EXACT_GAP and solution.active is not None:
+    enough = _EXACT_GAP if model.n <= _SMALL else _SHARP_GAP
+    obstacle = f"a count needs a solution with its creases and a gap of {enough:g} or less"
+    if gap <= enough and solution.active is not None:
         decided = hold / stiffness
         decided[: len(model.L)] = np.where(~solution.active & (lam > 0), np.inf, 0.0)
         try:
@@ -166,7 +168,7 @@ def _count(A: Sparse, curvature: Floats, hold: Floats, observed: Mask) -> float:
 
 
 def _estimate(A: Sparse, D: Floats, observed: Mask) -> float | None:
-    if A.shape[1] <= _SHORT_LINE or np.diff(A.indptr).max() > _ON_A_LINE:
+    if A.shape[1] <= _SMALL or np.diff(A.indptr).max() > _ON_A_LINE:
         estimate = _hutchinson(NormalEquations(A), _STIFFEST, A, D, observed)
         if estimate is not None:
             return estimate
