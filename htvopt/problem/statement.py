@@ -398,10 +398,11 @@ class Problem:
         """The sum over the observations of d(H c)_m / dy_m, at a solution for any lam.
 
         For the squared loss it is the number of parameters that the fit really has, as in Stein's
-        risk estimate and generalized cross-validation. If the gap is below 1e-5, it is exact up to
-        800 vertices, and at any size for plain denoising along a line. Otherwise it is a seeded
-        estimate, with a standard error of sqrt(df / 8) or less, in which a row that the solution
-        leaves undecided counts in part.
+        risk estimate and generalized cross-validation. At the default `tol` it is an exact count
+        along a line, on a graph, for a lasso, and for any L up to 800 vertices. A larger mesh or a
+        looser solution gets a seeded estimate, with a standard error of sqrt(df / 8) or less, in
+        which a row that the solution leaves undecided counts in part. Where neither can be
+        trusted, a ValueError gives the cause.
 
         >>> import htvopt as ho
         >>> problem = ho.Problem([0.0, 0.0, 9.0], L=[[-1, 1, 0], [0, -1, 1]], lam=2)

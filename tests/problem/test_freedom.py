@@ -124,3 +124,88 @@ def test_a_trend_filter_has_its_knots_and_its_order(order):
     lam = np.sqrt(path.lams[-1] * path.lams[-2])
     found = problem.replace(lam=lam).solve()
     assert problem.degrees_of_freedom(found) == path.at(lam).active.sum() + order
+
+
+def waves(n, order):
+    x = np.linspace(-6, 6, n)
+    y = 1.5 * np.sin(x) + np.sin(2 * x) + np.random.default_rng(0).normal(0, 0.2, n)
+    return x, ho.Problem(y, ho.operators.difference(n, order), 0.2 * (n / 25) ** order)
+
+
+def splines(solution, order):
+    """A basis of the flat rows' null space: repeated sums of a unit at each start and knot."""
+    starts = np.append(np.arange(order), order + np.flatnonzero(solution.active))
+    basis = 1.0 * (np.arange(len(solution.active) + order)[:, None] == starts)
+    for k in reversed(range(order)):
+        basis[k:] = np.cumsum(basis[k:], axis=0)
+    return np.linalg.qr(basis)[0]
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+@pytest.mark.parametrize("kind", ["gap", "sampled", "huber", "poisson", "covariates"])
+def test_a_long_trend_filter_has_the_dimension_of_its_splines_on_the_data(kind, order):
+    n, rng = 1200, np.random.default_rng(1)
+    x, plain = waves(n, order)
+    H, X = sparse.eye_array(n, format="csr"), np.zeros((n, 0))
+    if kind == "gap":
+        weights = 1.0 * (np.abs(x - 1) > 1.5)
+        problem, H = plain.replace(weights=weights), H[weights > 0]
+    elif kind == "sampled":
+        H = ho.operators.sample(ho.Mesh(x), rng.uniform(-6, 6, n))
+        problem = plain.replace(y=H @ plain.y, H=H)
+    elif kind == "huber":
+        problem = plain.replace(loss=losses.Huber(0.3))
+    elif kind == "poisson":
+        problem = plain.replace(y=rng.poisson(np.exp(plain.y)), loss=losses.Poisson())
+    else:
+        X = np.column_stack([np.ones(n), rng.normal(size=(n, 2))])  # the first adds nothing
+        L = sparse.hstack([sparse.csr_array((n - order, 3)), plain.L])
+        problem = ho.Problem(plain.y, L, plain.lam / 100, sparse.hstack([X, H]))
+    solution = problem.solve()
+    seen = np.hstack([H @ splines(solution, order), X[: H.shape[0]]])
+    assert problem.degrees_of_freedom(solution) == np.linalg.matrix_rank(seen, 1e-7)
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_each_touch_of_a_bound_takes_one_degree_and_its_neighbours_none(order):
+    _, plain = waves(3000, order)
+    limits = constraints.linear(sparse.eye_array(3000), -1.5, 1.5)
+    problem = plain.replace(constraints=[limits])
+    solution = problem.solve()
+    touches = np.sum(np.abs(solution.multipliers[0]) > 1e-2)
+    assert touches >= 4
+    assert problem.degrees_of_freedom(solution) == solution.active.sum() + order - touches
+
+
+def test_a_ridge_shrinks_each_degree_of_a_long_trend_filter():
+    _, plain = waves(2000, 4)
+    problem = plain.replace(penalties=[penalties.Quadratic(sparse.eye_array(2000), 3)])
+    solution = problem.solve()
+    assert problem.degrees_of_freedom(solution) == pytest.approx((solution.active.sum() + 4) / 4)
+
+
+@pytest.mark.parametrize("order", [0, 1, 2])
+def test_a_wide_design_has_the_rank_of_its_free_columns(order):
+    rng = np.random.default_rng(0)
+    H = rng.normal(size=(30, 810))
+    L = ho.operators.difference(810, order) if order else sparse.eye_array(810)
+    problem = ho.Problem(H[:, :40].sum(axis=1) + rng.normal(size=30), L, 20, H)
+    solution = problem.solve()
+    expected = np.linalg.matrix_rank(H @ splines(solution, order))
+    assert problem.degrees_of_freedom(solution) == expected
+
+
+def test_a_large_image_has_one_for_each_patch():
+    L = ho.operators.grid_difference((40, 40))
+    problem = ho.Problem(np.random.default_rng(0).normal(size=1600), L, 0.4)
+    levels = np.sort(problem.solve("interior_point", 1e-12).c)
+    assert problem.degrees_of_freedom(problem.solve("interior_point")) == groups(levels)
+
+
+def test_an_estimate_that_would_take_flat_rows_for_flexible_ones_is_refused():
+    _, problem = waves(20_000, 4)
+    flat = ho.Solution(
+        np.zeros(20_000), np.zeros(19_996), problem.lam, 1.0, 1e-4, True, "", 0, np.recarray(0, [])
+    )
+    with pytest.raises(ValueError, match=r"ill-conditioned.*a gap of 1e-06"):
+        problem.degrees_of_freedom(flat)

@@ -1,5 +1,7 @@
 """`active` counts creases, and not a solver's noise."""
 
+from decimal import Decimal, localcontext
+
 import numpy as np
 import pytest
 
@@ -92,3 +94,60 @@ def test_a_budget_has_the_creases_of_the_penalty_that_spends_it(denoising, dim):
     active = problem.replace(lam=0, constraints=[budget]).solve().active
     assert not active[~penalised.active].any()
     assert active[bends > 1e-3].all()
+
+
+@pytest.mark.parametrize("solver", ["auto", "admm", "clarabel"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tiny_lam_has_the_creases_of_the_exact_path(solver, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(60, 25))
+    regression = ho.Problem(X[:, :9].sum(axis=1) + rng.normal(size=60), np.eye(25), H=X)
+    fused = regression.replace(L=ho.operators.difference(25))
+    for problem in regression, fused, ho.Problem(rng.normal(size=80), ho.operators.difference(80)):
+        path = problem.exact_path()
+        for lam in path.lams[-1] * np.array([0.5, 1e-4]):
+            found = problem.replace(lam=lam).solve(solver)
+            assert np.array_equal(found.active, path.at(lam).active)
+
+
+def is_optimal_support(y, order, lam, solution):
+    """The optimality conditions of a trend filter with these signed knots, in 80 digits."""
+
+    def sums(v):
+        for k in reversed(range(order)):
+            v[k:] = np.cumsum(v[k:])
+        return v
+
+    def adjoint_sums(v):
+        for k in range(order):
+            v[k:] = np.cumsum(v[k:][::-1])[::-1]
+        return v
+
+    knots = np.flatnonzero(solution.active)
+    signs = np.sign(solution.dual[knots]).astype(int).astype(object)
+    free, jumps = np.append(np.arange(order), order + knots), np.zeros(len(y), dtype=object)
+    units = (free[:, None] == np.arange(len(y))).astype(int).astype(object)
+    with localcontext(prec=80):
+        y, lam = np.array([Decimal(each) for each in y]), Decimal(lam)
+        right = adjoint_sums(y.copy())[free] - lam * np.append([0] * order, signs)
+        system = np.column_stack([*(adjoint_sums(sums(e))[free] for e in units), right])
+        for k in range(len(free)):
+            row = system[k] / Decimal(system[k, k])
+            system -= np.outer(system[:, k], row)
+            system[k] = row
+        jumps[free] = system[:, -1]
+        u = adjoint_sums(y - sums(jumps))[order:]
+        return all(system[order:, -1] * signs > 0) and all(abs(u[~solution.active]) < lam)
+
+
+@pytest.mark.parametrize(
+    ("n", "order", "lam"), [(5000, 3, 7630.59), (5000, 4, 3e8), (20_000, 4, 1.10152e7)]
+)
+def test_a_long_trend_filter_has_the_knots_of_exact_arithmetic(n, order, lam):
+    x = np.linspace(-6, 6, n)
+    y = 1.5 * np.sin(x) + np.sin(2 * x) + np.random.default_rng(0).normal(0, 0.2, n)
+    problem = ho.Problem(y, ho.operators.difference(n, order), lam)
+    solution = problem.solve("interior_point")
+    assert solution.active.sum() < 50
+    assert is_optimal_support(y, order, lam, solution)
+    assert problem.degrees_of_freedom(solution) == solution.active.sum() + order

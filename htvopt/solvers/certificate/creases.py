@@ -2,6 +2,9 @@
 
 At an optimum, each row of L is flat or has its multiplier at +-lam. A solver gets neither exactly,
 so a row counts as a crease when it is further from flat than its multiplier is from the edge.
+
+Reference: Hintermueller, Ito and Kunisch (2002), The primal-dual active set strategy as a
+semismooth Newton method.
 """
 
 import numpy as np
@@ -32,11 +35,13 @@ def active_rows(model: Model, best: Certificate) -> Mask:
     if price == 0:
         return _above_noise(bends, best.gap, reach)
     slack = 1 - u * np.sign(creases) / price
+    # The test of primal-dual active sets: the rest of its multiplier's range would not flatten it.
     is_bent = np.abs(creases) > price * slack * _compliance(model)
     noise = bends[(slack > _INSIDE) & ~is_bent].max(initial=0.0)
     is_clear = bends > max(_ABOVE_NOISE * noise, _FAINTEST * reach)
     if best.point.active is not None:
-        return plain | (best.point.active & (creases != 0)) | (is_clear & is_bent & (slack > _INSIDE))
+        undecided = slack > _INSIDE  # as at a tiny lam, where the solver's own verdict comes late
+        return plain | (best.point.active & (creases != 0)) | (is_clear & is_bent & undecided)
     share = price * np.abs(creases) / best.size
     return plain | (is_clear & (is_bent | (slack < np.maximum(share, bends / reach))))
 

@@ -27,7 +27,9 @@ _SHARPEN_GAP, _SHARPEN_ROWS, _SHARPEN_CREASES, _SHARPEN_STEPS = 1e-6, 5_000, 500
 # a line a crease is smeared over its neighbours until the second. Past the third, rounding rules.
 _STILL, _STILL_ON_A_LINE, _SPENT = 3e-5, 1e-6, 1e-8
 _STEPS_ON_A_LINE = 40  # where a smeared crease shortens most of them, and each is cheap
-_LONG_STEP = 2.0  # the fall of the barrier, short of which c stands still only because it is blocked
+_LONG_STEP = (
+    2.0  # the fall of the barrier, short of which c stands still only because it is blocked
+)
 _SETBACKS = 2  # steps that lose convergence and lower no barrier, after which few others help
 _NO_BARRIER = 1e-20  # of the objective: below it, the indicator reads only rounding
 
@@ -42,7 +44,7 @@ class Indicator:
         self._is_constrained = bool(model.constraints)
         self._earlier: list[tuple[float, Floats, Floats]] = []  # the barrier, z and the slack
         self._creasing = np.empty(0)  # above 1 where a row's slack shrinks faster than its crease
-        self._marked: Certificate | None = None
+        self._marked: Certificate | None = None  # the last verdict, which may get later creases
 
     def mark(self, verdict: Certificate, x: Iterate, before: Iterate) -> Certificate:
         """The verdict on x, with its creases if they can be told yet."""
