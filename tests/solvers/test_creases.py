@@ -141,13 +141,18 @@ def is_optimal_support(y, order, lam, solution):
 
 
 @pytest.mark.parametrize(
-    ("n", "order", "lam"), [(5000, 3, 7630.59), (5000, 4, 3e8), (20_000, 4, 1.10152e7)]
+    ("n", "order", "lam", "tol"),
+    [
+        (5000, 3, 7630.59, 1e-7),  # at a gap of 1e-6, one of its 31 knots has not opened yet
+        (5000, 4, 3e8, 1e-6),
+        (20_000, 4, 1.10152e7, 1e-6),
+    ],
 )
-def test_a_long_trend_filter_has_the_knots_of_exact_arithmetic(n, order, lam):
+def test_a_long_trend_filter_has_the_knots_of_exact_arithmetic(n, order, lam, tol):
     x = np.linspace(-6, 6, n)
     y = 1.5 * np.sin(x) + np.sin(2 * x) + np.random.default_rng(0).normal(0, 0.2, n)
     problem = ho.Problem(y, ho.operators.difference(n, order), lam)
-    solution = problem.solve("interior_point")
+    solution = problem.solve("interior_point", tol)
     assert solution.active.sum() < 50
     assert is_optimal_support(y, order, lam, solution)
     assert problem.degrees_of_freedom(solution) == solution.active.sum() + order
