@@ -78,6 +78,9 @@ class OperatorRows(Rows):
         """A first-order method is quickest if no column is longer than the operator's norm."""
         return row_norms(Z.T.tocsr()) / self._norm
 
+    def column_squares(self, weights: Floats) -> Floats:
+        return np.full(self.shape[1], np.sum(weights * self.norms**2) / self.shape[1])
+
     def majorant(self, weights: Floats) -> Floats:
         return np.full(self.shape[1], weights.max() * self._norm**2)
 

@@ -81,6 +81,10 @@ class Rows:
         typical = np.abs(self.A.data).mean() if self.A.nnz else 1.0
         return abs(Z).max(axis=0).toarray().ravel() / typical
 
+    def column_squares(self, weights: Floats) -> Floats:
+        """The diagonal of A' diag(weights) A."""
+        return weights if self.is_identity else weights @ self.A.power(2)
+
     def majorant(self, weights: Floats) -> Floats:
         """A d with A' diag(weights) A <= diag(d)."""
         d = abs(self.A).T @ (weights * self.sizes)
