@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.sparse.linalg import splu
 from sklearn.linear_model import Lasso, lars_path
 
 import htvopt as ho
@@ -117,3 +118,19 @@ def test_a_problem_shows_and_keeps_its_covariates():
 def test_bad_covariates_are_refused(Z, message):
     with pytest.raises(ValueError, match=message):
         LASSO.replace(covariates=Z)
+
+
+def test_dense_covariates_do_not_fill_the_pivoted_factor_of_a_long_trend_filter(monkeypatch):
+    entries = []
+
+    def counted(matrix):
+        entries.append((lu := splu(matrix)).nnz)
+        return lu
+
+    monkeypatch.setattr("htvopt.solvers.linear.augmented_system.splu", counted)
+    rng = np.random.default_rng(0)
+    Z = rng.normal(size=(2000, 3))
+    y = np.sin(np.linspace(-6, 6, 2000)) + Z @ [1, 2, 3] + rng.normal(0, 0.2, 2000)
+    solution = ho.Problem(y, ho.operators.difference(2000, 4), 1e7, covariates=Z).solve()
+    assert solution.coefficients == pytest.approx([1, 2, 3], abs=0.02)
+    assert 0 < max(entries) < 200 * len(y)

@@ -15,8 +15,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from htvopt._arrays import Floats, Sparse, scale_rows
+from htvopt.solvers.linear.forecast import CROWDED
 
 _SHIFT = 1e-15  # holds vertices that no row determines, and is lost in rounding beside the others
+_LAST_PIVOT = 2.0**-100  # scales a dense equation, which as an early pivot would fill the factor
 
 
 class AugmentedSystem:
@@ -36,8 +38,12 @@ class AugmentedSystem:
             [A.T, sparse.diags_array(shift)],
         ]
         self._matrix = sparse.block_array(blocks, format="csc")
+        is_dense = np.diff(self._matrix.indptr) > CROWDED * np.sqrt(self._matrix.shape[0])
+        self._scales = np.where(is_dense, _LAST_PIVOT, 1.0)
+        scaled = self._matrix.copy()
+        scaled.data *= self._scales[scaled.indices]
         try:
-            self._lu = splu(self._matrix)
+            self._lu = splu(scaled)
         except RuntimeError as error:
             raise LinAlgError(f"the factorisation failed ({error})") from None
 
@@ -55,8 +61,8 @@ class AugmentedSystem:
     def _solve(self, of_rows: Floats, of_vertices: Floats) -> tuple[Floats, Floats]:
         units, live = self._norms / self._stiffness, self._live
         right = -np.append(of_rows, of_vertices)
-        solution = self._lu.solve(right)
-        solution += self._lu.solve(right - self._matrix @ solution)
+        solution = self._lu.solve(self._scales * right)
+        solution += self._lu.solve(self._scales * (right - self._matrix @ solution))
         du = np.zeros(len(units))
         du[live] = solution[: len(live)] / units[live]
         return solution[len(live) :], du
