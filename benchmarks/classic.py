@@ -78,7 +78,8 @@ def trend(folder: Path, order: int, lam: float) -> Row:
 
     for solver in OPTIONS:
         seconds, excess = _matched(problem, objective, solver, solution.objective)
-        row[solver] = f"{seconds:.2g} s" if excess <= TARGET else f"{excess:.1g} above"
+        short = f"{excess:.1g} above" if math.isfinite(excess) else "fails"
+        row[solver] = f"{seconds:.2g} s" if excess <= TARGET else short
     return row
 
 

@@ -29,6 +29,7 @@ _RECORD = np.dtype(
     ]
 )
 _RETRY = 0.5  # a proof that fell short is tried again once the estimate has fallen by this factor
+_OVERTIME = 0.2  # of the time limit, for the last proof of a solver that kept none of it back
 _FAR = 0.5  # above this, every relative gap is much the same, and the objective tells more
 
 
@@ -134,17 +135,19 @@ class Monitor:
         hint: Correction | None = None,
     ) -> bool:
         """Note a point, and say whether to stop. `limit` stands in where max_iter is None."""
-        is_last = iteration >= (self.max_iter or limit), self.seconds_left <= 0
-        # Without a factor, an estimate is far above its proof, and would lose to an earlier one.
-        if self._is_promising(verdict) or (any(is_last) and not self.may_factor):
+        is_counted_out = iteration >= (self.max_iter or limit)
+        is_last = is_counted_out or self.seconds_left <= 0
+        # The last point is proved now if `settle` would have to factor anew, or if nothing is
+        # factored: an estimate is then far above its proof, and would lose to an earlier one.
+        if self._is_promising(verdict) or (is_last and (hint or not self.may_factor)):
             self._tried = _distance(verdict)
             verdict = self._prove(verdict, hint)
         self._note(solver, iteration, verdict)
         if self.is_settled:
             return True
-        if is_last[0]:
+        if is_counted_out:
             self.reason = Message("it reached ", Setting("max_iter", self.max_iter or limit))
-        elif is_last[1] or self.seconds_left <= 0:
+        elif is_last or self.seconds_left <= 0:
             self.reason = Message("it reached ", Setting("time_limit", self._time_limit), " s")
         else:
             return False
@@ -251,7 +254,12 @@ class Monitor:
         return self._records[self._best_record][0]
 
     def _prove(self, verdict: Certificate, hint: Correction | None = None) -> Certificate:
-        deadline = None if self.may_factor else self._began + self._time_limit
+        """A factorisation cannot be stopped, so a large one is not begun once the time is up."""
+        deadline = None
+        if not self.may_factor:
+            deadline = self._began + self._time_limit
+        elif self.seconds_left <= 0 and self._certifier.model.is_large:
+            deadline = time.perf_counter() + _OVERTIME * self._time_limit
         return self._certifier.prove(verdict, self.tol, hint, deadline)
 
     def _passes(self, verdict: Certificate) -> bool:

@@ -39,48 +39,42 @@ class Restoration:
     def __call__(self, duals: Sequence[Floats], gap: float) -> tuple[list[Floats], Floats]:
         """Multipliers in their domains, and their residual. They are to prove about this gap."""
         duals = self._descend(list(duals), gap)
-        D = [w * free for w, free in zip(self._weights, self._movable(duals, gap), strict=True)]
         r = self._residual(duals)
-        rounding = EPSILON * max(
-            t.rows.column_sizes.max() * np.abs(v).max(initial=0.0)
-            for t, v in zip(self._terms, duals, strict=True)
-        )
-
-        def change(x: Floats) -> list[Floats]:
-            return [
-                weights * term.rows.raw(x) for term, weights in zip(self._terms, D, strict=True)
-            ]
-
-        def times(x: Floats) -> Floats:
-            is_late = time.perf_counter() > self._deadline
-            return np.zeros(len(x)) if is_late else self._residual(change(x))  # 0 ends the steps
-
-        accuracy = max(rounding / max(np.abs(r).max(), rounding, 1e-300) / 4, EPSILON)
-        moves = change(
-            conjugate_gradients(times, -r, self._inverse.__mul__, accuracy, _MOST_CONJUGATE)
-        )
+        moves = self._least_change(duals, r, gap)
         wanted = [v + move for v, move in zip(duals, moves, strict=True)]
         scale = self._scale_into_domains(wanted)
-        duals = [t.project_dual(scale * v) for t, v in zip(self._terms, wanted, strict=True)]
-        cuts = [scale * m + (v - scale * w) for m, v, w in zip(moves, duals, wanted, strict=True)]
-        return duals, scale * r + self._residual(cuts)
+        duals = self._projected([scale * v for v in wanted])
+        # The change is kept apart from v, so that it can be far smaller than v's last digit.
+        changes = [
+            scale * m + (v - scale * w) for m, v, w in zip(moves, duals, wanted, strict=True)
+        ]
+        return duals, scale * r + self._residual(changes)
 
     def _descend(self, duals: list[Floats], gap: float) -> list[Floats]:
         halfway, ahead = (time.perf_counter() + self._deadline) / 2, duals
         for k in range(_MOST_GRADIENTS):
-            x = self._inverse * self._residual(ahead)
-            steps = zip(self._terms, ahead, self._weights, strict=True)
-            wanted = [v - weights * term.rows.raw(x) for term, v, weights in steps]
-            before, duals = (
-                duals,
-                [t.project_dual(v) for t, v in zip(self._terms, wanted, strict=True)],
-            )
-            if k % _CHECK == 0 and self._overshoot(wanted, duals, gap) <= _OVERSHOOT * gap:
-                break
-            if time.perf_counter() > halfway:
+            steps = self._images(self._weights, self._inverse * self._residual(ahead))
+            wanted = [v - step for v, step in zip(ahead, steps, strict=True)]
+            before, duals = duals, self._projected(wanted)
+            is_near = k % _CHECK == 0 and self._overshoot(wanted, duals, gap) <= _OVERSHOOT * gap
+            if is_near or time.perf_counter() > halfway:
                 break
             ahead = [v + k / (k + 3) * (v - old) for v, old in zip(duals, before, strict=True)]
         return duals
+
+    def _least_change(self, duals: list[Floats], r: Floats, gap: float) -> list[Floats]:
+        """-D A (A' D A)^-1 r, to within the rounding of A' v."""
+        D = [w * free for w, free in zip(self._weights, self._movable(duals, gap), strict=True)]
+
+        def times(x: Floats) -> Floats:
+            is_late = time.perf_counter() > self._deadline
+            return np.zeros(len(x)) if is_late else self._residual(self._images(D, x))  # 0 ends it
+
+        pairs = zip(self._terms, duals, strict=True)
+        summands = max(t.rows.column_sizes.max() * np.abs(v).max(initial=0.0) for t, v in pairs)
+        accuracy = EPSILON * max(summands / (np.abs(r).max() or 1.0) / 4, 1.0)
+        x = conjugate_gradients(times, -r, lambda b: self._inverse * b, accuracy, _MOST_CONJUGATE)
+        return self._images(D, x)
 
     def _overshoot(self, wanted: list[Floats], duals: list[Floats], gap: float) -> float:
         return max(
@@ -102,6 +96,12 @@ class Restoration:
 
         fewest = outside(_SCALINGS[-1])
         return _SCALINGS[bisect_left(_SCALINGS, True, key=lambda scale: outside(scale) <= fewest)]
+
+    def _projected(self, duals: list[Floats]) -> list[Floats]:
+        return [term.project_dual(v) for term, v in zip(self._terms, duals, strict=True)]
+
+    def _images(self, D: list[Floats], x: Floats) -> list[Floats]:
+        return [weights * term.rows.raw(x) for term, weights in zip(self._terms, D, strict=True)]
 
     def _residual(self, duals: Sequence[Floats]) -> Floats:
         pairs = zip(self._terms, duals, strict=True)

@@ -28,10 +28,10 @@ _FLOPS_PER_COST = 8  # that it does in the time of one product with an entry of 
 
 class Banded(Cholesky):
     @classmethod
-    def if_narrow(cls, A: Sparse) -> Self | None:
+    def if_narrow(cls, A: Sparse, affordable_pairs: float = 0) -> Self | None:
         lengths, n = np.diff(A.indptr).astype(np.intp), A.shape[1]
         pairs = lengths @ (lengths + 1) / 2 + n
-        if pairs > max(_MOST_PAIRS, _LINE_PAIRS * n):
+        if pairs > max(_MOST_PAIRS, _LINE_PAIRS * n, affordable_pairs):
             return None
         check_memory(_BYTES_PER_PAIR * pairs)
         A = sparse.csr_array(A, copy=True)

@@ -18,6 +18,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from htvopt._arrays import Floats, Mask, Sparse
 from htvopt.solvers.linear import threads
+from htvopt.solvers.linear.banded import Banded
 from htvopt.solvers.linear.cholesky import Cholesky
 from htvopt.solvers.linear.conjugate_gradients import conjugate_gradients
 from htvopt.solvers.linear.forecast import schur_cost
@@ -26,6 +27,7 @@ from htvopt.solvers.linear.products import Products
 
 _LEAST_SHIFT = 1e-12  # of that diagonal, which leaves the identity four digits at worst
 _ACCURACY, _MOST_STEPS = 1e-8, 10  # of conjugate gradients
+_PAIRS_PER_ENTRY = 0.5  # of W: so many cost a band as much memory as W does
 _BYTES_PER_ENTRY = 32  # of W, which is held with its squares and two passing copies
 
 
@@ -35,7 +37,9 @@ class Schur(Cholesky):
         check_memory(_BYTES_PER_ENTRY * k * n)
         self._apart, self._rest, self._W = apart, Products(A[~apart]), A[apart].toarray("F")
         self._squares = self._W**2
-        self._K = analyse(sparse.vstack([A[~apart], sparse.eye_array(n)], format="csr"))
+        rest = sparse.vstack([A[~apart], sparse.eye_array(n)], format="csr")
+        # A band solves for all dense rows at once, which repays a slower assembly.
+        self._K = Banded.if_narrow(rest, _PAIRS_PER_ENTRY * k * n) or analyse(rest)
         self.cost = self._K.cost + schur_cost(k, n)
 
     def factor(self, D: Floats, shift: float) -> bool:
