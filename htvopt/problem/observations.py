@@ -25,6 +25,10 @@ from htvopt.terms.rows import Rows
 def forward_map(H: Any) -> Rows | None:
     if H is None:
         return None
+    if callable(H) and not is_operator(H):
+        raise ValueError(
+            "H is a function; wrap it and its transpose in scipy.sparse.linalg.LinearOperator."
+        )
     return OperatorRows.checked(H) if is_operator(H) else Rows(as_sparse(H, "H"))
 
 

@@ -121,8 +121,10 @@ class Problem:
     def _state(self, stated: Model) -> None:
         self._stated, self._model = stated, self._with_covariates(stated.centred())
 
-    def _with_covariates(self, model: Model) -> Model:
-        return model if self._Z is None or not self._Z.shape[1] else with_covariates(model, self._Z)
+    def _with_covariates(self, model: Model, keep_all: bool = False) -> Model:
+        if self._Z is None or not self._Z.shape[1]:
+            return model
+        return with_covariates(model, self._Z, keep_all)
 
     @property
     def y(self) -> Floats:
@@ -247,7 +249,7 @@ class Problem:
         array([0.5, 3.5])
         """
         self._model.require_entries("to_cvxpy")
-        return declarative(self._with_covariates(self._stated), self.lam)
+        return declarative(self._with_covariates(self._stated, keep_all=True), self.lam)
 
     def solve(
         self,
@@ -360,7 +362,8 @@ class Problem:
         The folds divide `y`. Observations that were added by `observe` are in every fit.
 
         Args:
-            lams: The values to try. By default, 26 from `lam_max` down to 1e-5 of it.
+            lams: The values to try. By default, five for each decade from `lam_max` down to 1e-5
+                of it, and further down while the scores still fall.
             cv: A number of folds, which are shuffled with a fixed seed; a splitter from
                 scikit-learn; or pairs of the indices to fit and to score.
             solver: As for `solve`, like `tol`, `max_iter` and `progress`.
@@ -384,8 +387,24 @@ class Problem:
         tried = validation.default_lams(self) if lams is None else np.unique(_as_lams(lams))
         if not len(tried):
             raise ValueError("lams is empty; pass at least one value.")
-        in_folds = partial(_quiet_path, lams=tried.tolist(), solver=solver, limits=limits)
-        scores, short = validation.held_out_scores(self, folds, in_folds, n_jobs, progress)
+        if len(tried) > 1 and not len(self._model.L):
+            raise ValueError(
+                "lam multiplies nothing in a problem without L. To choose the weight of a penalty, "
+                "compare cross_validate().scores.mean() among problems with different weights."
+            )
+
+        def score(lams: Floats) -> tuple[Floats, int]:
+            in_folds = partial(_quiet_path, lams=lams.tolist(), solver=solver, limits=limits)
+            return validation.held_out_scores(self, folds, in_folds, n_jobs, progress)
+
+        scores, short = score(tried)
+        while lams is None and len(lower := validation.lower_lams(tried, scores)):
+            further, count = score(lower)
+            tried, scores, short = (
+                np.append(lower, tried),
+                np.hstack([further, scores]),
+                short + count,
+            )
         if short:
             count = f"{short} of the {scores.size} solves in the folds"
             warnings.warn(

@@ -30,6 +30,7 @@ _RECORD = np.dtype(
 )
 _RETRY = 0.5  # a proof that fell short is tried again once the estimate has fallen by this factor
 _OVERTIME = 0.2  # of the time limit, for the last proof of a solver that kept none of it back
+_SPARE = 2.0  # times the duration of one proof, which is kept back for another
 _FAR = 0.5  # above this, every relative gap is much the same, and the objective tells more
 
 
@@ -78,7 +79,8 @@ class Monitor:
         self.may_factor = certifier.model.has_entries  # in order to prove a gap
         self._certifier, self._polish, self._verbose = certifier, polish, limits.verbose
         self._time_limit = limits.time_limit or math.inf
-        self._began, self._kept_back = time.perf_counter() - spent, 0.0
+        self._began = time.perf_counter() - spent
+        self._kept_back, self._most_kept_back = 0.0, self._time_limit / 2
         self._records: list[tuple[str, int, float, float, float, float]] = []
         self._best_record, self._tried, self._lower_bound = 0, math.inf, -math.inf
         layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
@@ -101,7 +103,7 @@ class Monitor:
 
     def keep_back(self, seconds: float) -> None:
         """End the iterations this much sooner, for a last proof that takes as long."""
-        self._kept_back = min(seconds, self._time_limit / 2)
+        self._kept_back = min(seconds, self._most_kept_back)
 
     def while_waiting(self, label: str, grace: float = 0.0) -> None:
         """Show the label, and raise OutOfTimeError once the limit is past by `grace` seconds."""
@@ -140,14 +142,17 @@ class Monitor:
         # The last point is proved now if `settle` would have to factor anew, or if nothing is
         # factored: an estimate is then far above its proof, and would lose to an earlier one.
         if self._is_promising(verdict) or (is_last and (hint or not self.may_factor)):
-            self._tried = _distance(verdict)
+            self._tried, began = _distance(verdict), time.perf_counter()
             verdict = self._prove(verdict, hint)
+            if is_last and not is_counted_out and self._kept_back:  # the next takes about as long
+                self._kept_back = min(self._kept_back, _SPARE * (time.perf_counter() - began))
+                self._most_kept_back = self._kept_back
         self._note(solver, iteration, verdict)
         if self.is_settled:
             return True
         if is_counted_out:
             self.reason = Message("it reached ", Setting("max_iter", self.max_iter or limit))
-        elif is_last or self.seconds_left <= 0:
+        elif self.seconds_left <= 0:
             self.reason = Message("it reached ", Setting("time_limit", self._time_limit), " s")
         else:
             return False
@@ -187,8 +192,10 @@ class Monitor:
             zeros = np.append(zeros, held_at_zero(model.L.A, ~active))
         if c[zeros].any():
             c[zeros] = 0.0
-            point = Point(c, best.duals, active=active)
-            self.revise(self._records[-1][1], self._certifier.estimate(point, self.lam))
+            verdict = self._certifier.estimate(Point(c, best.duals, active=active), self.lam)
+            # The multipliers are balanced already, more finely than their last digits show.
+            verdict = verdict._replace(duals=best.duals, residual=best.residual)
+            self.revise(self._records[-1][1], verdict)
 
     def shortfall(self) -> Message:
         """What was reached, why the solve stopped, and what to try."""

@@ -19,6 +19,7 @@ from htvopt.solvers.engine import Engine, unknown_part
 from htvopt.solvers.monitor import Monitor
 from htvopt.terms.base import Term
 from htvopt.terms.model import Model
+from htvopt.terms.sets import Box
 
 _MAX_ITER = 100_000
 _PROOF = 400  # iterations, whose time is kept back from a time limit for the last proof
@@ -77,7 +78,8 @@ class PrimalDual(Engine):
             monitor.keep_back(_PROOF * (time.perf_counter() - began) / k)
             if k % CHECK == 0 or k == monitor.max_iter or monitor.seconds_left <= 0:
                 self._duals = duals
-                if monitor.record(self.name, k, monitor.judge(Point(c, tuple(duals))), _MAX_ITER):
+                verdict = monitor.judge(Point(self._within_bounds(c), tuple(duals)))
+                if monitor.record(self.name, k, verdict, _MAX_ITER):
                     return
                 yield k
                 if restart_is_due(self._length(new, state), first_length, since, k):
@@ -87,6 +89,13 @@ class PrimalDual(Engine):
             since += 1
             triples = zip(anchor, new, state, strict=True)
             state = [(a + since * (2 * after - x)) / (since + 1) for a, after, x in triples]
+
+    def _within_bounds(self, c: Floats) -> Floats:
+        """The iterates meet a constraint only in the limit, but bounds can be met at once."""
+        for term in self._model.constraints:
+            if isinstance(term, Box) and term.rows.is_identity:
+                c = np.clip(c, term.lower, term.upper)
+        return c
 
     def _starting_point(self, terms: Sequence[Term], lam: float) -> list[Floats]:
         if self._start is None:

@@ -12,15 +12,25 @@ from htvopt.terms.model import Model
 from htvopt.terms.rows import Rows
 
 _Term = TypeVar("_Term", bound=Term)
-_DEPENDENT = 1e-14  # of the largest eigenvalue of the columns' Gram matrix, which is its rounding
+# A combination of columns of norm 1 counts as 0 if it is this short. Their Gram matrix has half
+# the digits, so its eigenvalues up to the same figure only name the candidates.
+_DEPENDENT = 1e-10
 
 
-def with_covariates(model: Model, Z: Sparse) -> Model:
-    """The first observations predict H c + Z b, and no other term sees b."""
+def with_covariates(model: Model, Z: Sparse, keep_all: bool = False) -> Model:
+    """The first observations predict H c + Z b, and no other term sees b.
+
+    A column that adds nothing to the others would make every factor singular, so it is left out,
+    unless all are to be kept.
+    """
     first, *later = model.observations
     units = first.rows.matching_units(Z)
     units = np.exp2(np.round(np.log2(np.where(units > 0, units, 1.0))))  # which round nothing
-    scaled = sparse.csr_array(Z @ sparse.diags_array(1 / units))
+    undetermined = np.zeros((len(units) + 1, 0)) if keep_all else _undetermined(model, Z)
+    redundant = linalg.qr(undetermined[1:].T * units, mode="r", pivoting=True)[1]
+    redundant, factors = redundant[: undetermined.shape[1]], 1 / units
+    factors[redundant] = 0.0
+    scaled = sparse.csr_array(Z @ sparse.diags_array(factors))
 
     def padded(rows: Rows) -> Rows:
         return rows.beside(sparse.csr_array((len(rows), len(units))))
@@ -35,7 +45,8 @@ def with_covariates(model: Model, Z: Sparse) -> Model:
         penalties=tuple(map(widened, model.penalties)),
         constraints=tuple(map(widened, model.constraints)),
         covariate_units=units,
-        undetermined=_undetermined(model, Z),
+        undetermined=undetermined,
+        redundant=redundant,
     )
 
 
@@ -50,7 +61,7 @@ def _undetermined(model: Model, Z: Sparse) -> Floats:
     norms[norms == 0] = 1.0
     columns = scale_rows(columns, 1 / norms)
     sizes, directions = linalg.eigh((columns @ columns.T).toarray())
-    directions = directions[:, sizes <= _DEPENDENT * sizes[-1]]
-    # The Gram matrix has half the digits of the columns, which therefore have the last word.
-    directions = directions[:, np.linalg.norm(columns.T @ directions, axis=0) < 100 * _DEPENDENT]
+    directions = directions[:, sizes <= _DEPENDENT]
+    _, sizes, turns = np.linalg.svd(np.linalg.qr(columns.T @ directions, mode="r"))
+    directions = directions @ turns[np.count_nonzero(sizes > _DEPENDENT) :].T
     return np.pad(directions / norms[:, None], ((int(not is_free), 0), (0, 0)))

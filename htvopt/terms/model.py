@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from htvopt._arrays import Floats, as_vector
+from htvopt._arrays import Floats, Indices, as_vector
 from htvopt.terms.base import Term
 from htvopt.terms.misfits import Misfit
 from htvopt.terms.norms import L1Norm
@@ -39,6 +39,8 @@ class Model:
     covariate_units: Floats = field(default_factory=lambda: np.zeros(0))
     undetermined: Floats = field(default_factory=lambda: np.zeros((1, 0)))
     """Each column is a change of the level and of the coefficients that no term notices."""
+    redundant: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    """For each such change, a covariate that is left out, and whose unknown means nothing."""
 
     @property
     def n(self) -> int:
@@ -56,14 +58,19 @@ class Model:
             raise ValueError(f"the problem has covariates, so {name} needs their coefficients too.")
         b = () if coefficients is None else coefficients
         c = as_vector(values, name, self.vertices, "column of L") - self.offset
-        return np.append(c, units * as_vector(b, "coefficients", len(units), "covariate"))
+        b = as_vector(b, "coefficients", len(units), "covariate")
+        if len(self.redundant):
+            steps = np.linalg.solve(self.undetermined[1:][self.redundant], -b[self.redundant])
+            c, b = c + self.undetermined[0] @ steps, b + self.undetermined[1:] @ steps
+        return np.append(c, units * b)
 
     def estimates(self, c: Floats) -> tuple[Floats, Floats]:
         """The user's vertex values and coefficients; of equally good ones, the least in norm."""
         values, b = c[: self.vertices] + self.offset, c[self.vertices :] / self.covariate_units
-        if self.undetermined.size:
-            change = self.undetermined @ np.linalg.lstsq(self.undetermined[1:], -b, rcond=0)[0]
-            values, b = values + change[0], b + change[1:]
+        if len(self.redundant):
+            b[self.redundant] = 0.0
+            steps = np.linalg.lstsq(self.undetermined[1:], -b, rcond=0)[0]
+            values, b = values + self.undetermined[0] @ steps, b + self.undetermined[1:] @ steps
         return values, b
 
     @cached_property

@@ -175,6 +175,7 @@ class Certifier:
             return trivial
         return trivial._replace(
             duals=duals,
+            residual=residual,
             excess=excess,
             gap=gap,
             rounding=rounding,

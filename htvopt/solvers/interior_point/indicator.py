@@ -66,7 +66,8 @@ class Indicator:
         """Take `further` steps from the converged x, while creases are in doubt and steps help."""
         flattens = monitor.lam > 0 or self._is_constrained
         few = monitor.lam > 0 and np.count_nonzero(self._creasing > 1) <= _SHARPEN_CREASES
-        if gap > _SHARPEN_GAP or not flattens or not (self._can_clear or few):
+        proved = gap if monitor.best is None else monitor.best.gap  # the estimate can be far higher
+        if proved > _SHARPEN_GAP or not flattens or not (self._can_clear or few):
             return
         if self._is_settled(x, before):
             return

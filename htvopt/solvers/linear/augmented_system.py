@@ -12,13 +12,15 @@ keeps the digits, at several times the cost.
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import sparse
+from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
-from htvopt._arrays import Floats, Sparse, scale_rows
-from htvopt.solvers.linear.forecast import CROWDED
+from htvopt._arrays import Floats, Indices, Mask, Sparse, scale_rows
 
 _SHIFT = 1e-15  # holds vertices that no row determines, and is lost in rounding beside the others
-_LAST_PIVOT = 2.0**-100  # scales a dense equation, which as an early pivot would fill the factor
+# Pivoting would spread a row or a column that has this many times the usual entries over the whole
+# factor. Up to so many of them, such as covariates, are eliminated last.
+_UNUSUAL, _MOST_APART = 16, 300
 
 
 class AugmentedSystem:
@@ -26,6 +28,11 @@ class AugmentedSystem:
         """Rows are scaled by their `norms`, and D by the data's `stiffness`."""
         self._A, self._norms, self._stiffness = scale_rows(A, 1 / norms), norms, stiffness
         self._squares = self._A.power(2).T
+        self._tall = _unusual(np.bincount(A.indices, minlength=A.shape[1]))
+        widths = np.diff(A.indptr)
+        self._wide = _unusual(widths)
+        # The rest of a wide design is singular, so its rows must take part in the pivoting.
+        self._wide &= 2 * widths[self._wide].sum() < A.nnz
 
     def factor(self, D: Floats) -> None:
         self._live = np.flatnonzero(D)
@@ -38,12 +45,9 @@ class AugmentedSystem:
             [A.T, sparse.diags_array(shift)],
         ]
         self._matrix = sparse.block_array(blocks, format="csc")
-        is_dense = np.diff(self._matrix.indptr) > CROWDED * np.sqrt(self._matrix.shape[0])
-        self._scales = np.where(is_dense, _LAST_PIVOT, 1.0)
-        scaled = self._matrix.copy()
-        scaled.data *= self._scales[scaled.indices]
+        border = np.append(self._wide[self._live], self._tall)
         try:
-            self._lu = splu(scaled)
+            self._lu = _Bordered(self._matrix, border) if border.any() else splu(self._matrix)
         except RuntimeError as error:
             raise LinAlgError(f"the factorisation failed ({error})") from None
 
@@ -61,8 +65,29 @@ class AugmentedSystem:
     def _solve(self, of_rows: Floats, of_vertices: Floats) -> tuple[Floats, Floats]:
         units, live = self._norms / self._stiffness, self._live
         right = -np.append(of_rows, of_vertices)
-        solution = self._lu.solve(self._scales * right)
-        solution += self._lu.solve(self._scales * (right - self._matrix @ solution))
+        solution = self._lu.solve(right)
+        solution += self._lu.solve(right - self._matrix @ solution)
         du = np.zeros(len(units))
         du[live] = solution[: len(live)] / units[live]
         return solution[len(live) :], du
+
+
+class _Bordered:
+    """The LU factors of a symmetric matrix without its border, and of the Schur complement."""
+
+    def __init__(self, matrix: sparse.csc_array, border: Mask) -> None:
+        self._border, columns = border, matrix[:, border].toarray()
+        self._inner = splu(matrix[:, ~border][~border])
+        self._edge, self._solved = columns[~border], self._inner.solve(columns[~border])
+        *self._complement, _ = dgetrf(columns[border] - self._edge.T @ self._solved)
+
+    def solve(self, b: Floats) -> Floats:
+        x, inner = np.empty(len(b)), self._inner.solve(b[~self._border])
+        x[self._border] = dgetrs(*self._complement, b[self._border] - inner @ self._edge)[0]
+        x[~self._border] = inner - self._solved @ x[self._border]
+        return x
+
+
+def _unusual(counts: Indices) -> Mask:
+    unusual = counts > _UNUSUAL * max(np.median(counts), 1.0)
+    return unusual & (unusual.sum() <= _MOST_APART)
