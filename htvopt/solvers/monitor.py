@@ -14,7 +14,7 @@ from htvopt._progress import progress_bar
 from htvopt.solvers.certificate.balance import Correction
 from htvopt.solvers.certificate.creases import active_rows
 from htvopt.solvers.certificate.gap import STRICTER, Certificate, Certifier, Point
-from htvopt.solvers.certificate.support import held_at_zero, zeros_of_penalties
+from htvopt.solvers.certificate.support import sparser_points
 from htvopt.solvers.solution import Solution
 from htvopt.solvers.waiting import OutOfTimeError
 
@@ -184,18 +184,12 @@ class Monitor:
         best, model = self.best, self._certifier.model
         if best is None or not self.converged or not model.is_known:
             return
-        c, _, fine, *_ = best.point
-        c = c + (0.0 if fine is None else fine)
-        zeros, active = zeros_of_penalties(model, best), best.point.active
-        if self.lam and (np.diff(model.L.A.indptr) == 1).any():
-            active = active_rows(model, best)
-            zeros = np.append(zeros, held_at_zero(model.L.A, ~active))
-        if c[zeros].any():
-            c[zeros] = 0.0
-            verdict = self._certifier.estimate(Point(c, best.duals, active=active), self.lam)
+        for point in sparser_points(model, best):
             # The multipliers are balanced already, more finely than their last digits show.
+            verdict = self._certifier.estimate(point, self.lam)
             verdict = verdict._replace(duals=best.duals, residual=best.residual)
-            self.revise(self._records[-1][1], verdict)
+            if self.revise(self._records[-1][1], verdict):
+                return
 
     def shortfall(self) -> Message:
         """What was reached, why the solve stopped, and what to try."""

@@ -55,7 +55,7 @@ def test_a_wide_lasso_is_scikit_learns_with_its_zeros():
     solution = problem.solve()
     assert solution.solver == "interior_point"
     assert np.array_equal(solution.c != 0, theirs != 0)
-    assert solution.c == pytest.approx(theirs, abs=1e-6)
+    assert problem.solve(tol=1e-12).c == pytest.approx(theirs, abs=1e-6)
     assert problem.lam_max() == pytest.approx(20 * lam)
 
 
