@@ -1,7 +1,7 @@
 """What changes with lam: the solution, and the validation loss."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,8 +17,9 @@ from htvopt.solvers import Solution
 if TYPE_CHECKING:
     from htvopt.estimators import HTVRegressorCV
 
+_LEFT_OF: dict[str, Any] = {"ha": "right", "va": "center", "fontsize": "small"}
 _SAMPLES = 200  # along an exact path, beside its knots
-_MOST_CURVES = 300
+_FEW_CURVES, _MOST_CURVES = 12, 300
 
 
 def path(
@@ -30,7 +31,8 @@ def path(
     """The entries of c against lam or, given L, those of L c, which fall to exactly zero.
 
     It takes the solutions of `Problem.path`, or an exact path, whose knots it marks along the
-    bottom. Of more than 300 entries, an even selection from the least to the greatest is drawn.
+    bottom. Up to 12 entries are numbered. Of more than 300, an even selection from the least to the
+    greatest is drawn.
 
     >>> import matplotlib.pyplot as plt
     >>> import htvopt as ho
@@ -55,9 +57,12 @@ def path(
         ranks = np.linspace(0, len(curves) - 1, _MOST_CURVES).round().astype(int)
         curves = curves[np.argsort(curves[:, 0])[ranks]]
     ax = canvas.axes(ax)
-    width, opacity = (2.0, 1.0) if len(curves) <= 12 else (0.8, 0.45)
+    width, opacity = (2.0, 1.0) if len(curves) <= _FEW_CURVES else (0.8, 0.45)
     marker = "o" if len(lams) == 1 else ""
     ax.plot(lams, curves.T, color=BLUE, linewidth=width, alpha=opacity, marker=marker)
+    if len(curves) <= _FEW_CURVES:
+        for index, end in enumerate(curves[:, 0]):
+            ax.annotate(str(index), (lams[0], end), (-3, 0), "data", "offset points", **_LEFT_OF)
     if isinstance(solutions, ExactPath):
         ax.vlines(
             solutions.lams, 0, 0.04, VERMILION, linewidth=1, transform=ax.get_xaxis_transform()

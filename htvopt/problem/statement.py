@@ -362,8 +362,8 @@ class Problem:
         The folds divide `y`. Observations that were added by `observe` are in every fit.
 
         Args:
-            lams: The values to try. By default, five for each decade from `lam_max` down to 1e-5
-                of it, and further down while the scores still fall.
+            lams: The values to try. By default, 26 from `lam_max` down to 1e-5 of it. For a lasso
+                they go further down, by as much as its features differ in size.
             cv: A number of folds, which are shuffled with a fixed seed; a splitter from
                 scikit-learn; or pairs of the indices to fit and to score.
             solver: As for `solve`, like `tol`, `max_iter` and `progress`.
@@ -384,7 +384,11 @@ class Problem:
             raise ValueError(f"the loss {self.loss!r} is one number, and cannot score a fold.")
         limits = limits_for(solver, tol, max_iter)
         folds = validation.folds_of(cv, self.y, self.weights)
-        tried = validation.default_lams(self) if lams is None else np.unique(_as_lams(lams))
+        tried = (
+            validation.default_lams(self, self._stated)
+            if lams is None
+            else np.unique(_as_lams(lams))
+        )
         if not len(tried):
             raise ValueError("lams is empty; pass at least one value.")
         if len(tried) > 1 and not len(self._model.L):
@@ -392,19 +396,8 @@ class Problem:
                 "lam multiplies nothing in a problem without L. To choose the weight of a penalty, "
                 "compare cross_validate().scores.mean() among problems with different weights."
             )
-
-        def score(lams: Floats) -> tuple[Floats, int]:
-            in_folds = partial(_quiet_path, lams=lams.tolist(), solver=solver, limits=limits)
-            return validation.held_out_scores(self, folds, in_folds, n_jobs, progress)
-
-        scores, short = score(tried)
-        while lams is None and len(lower := validation.lower_lams(tried, scores)):
-            further, count = score(lower)
-            tried, scores, short = (
-                np.append(lower, tried),
-                np.hstack([further, scores]),
-                short + count,
-            )
+        in_folds = partial(_quiet_path, lams=tried.tolist(), solver=solver, limits=limits)
+        scores, short = validation.held_out_scores(self, folds, in_folds, n_jobs, progress)
         if short:
             count = f"{short} of the {scores.size} solves in the folds"
             warnings.warn(

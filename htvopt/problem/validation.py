@@ -10,15 +10,13 @@ import numpy as np
 from htvopt._arrays import Floats, Mask, as_count
 from htvopt._progress import progress_bar
 from htvopt.solvers import Solution
+from htvopt.terms.model import Model
 
 if TYPE_CHECKING:
     from htvopt.problem.statement import Problem
 
-# The default lams, as shares of lam_max. The best for a fine mesh can be four decades below it.
-_SHARES = np.geomspace(1e-5, 1.0, 26)
-# Features in raw units can need far less, so the list goes on by two decades at a time.
-_FURTHER, _LEAST_SHARE = np.geomspace(1e-2, 1.0, 11)[:-1], 2e-15
-_FLAT = 1e-3  # of the score: if the last decade has gained less, the fit has stopped changing
+# The default lams go down from lam_max. The best for a fine mesh can be four decades below it.
+_DECADES, _PER_DECADE, _MOST_LAMS = 5, 5, 61
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,21 +41,17 @@ class Validation:
         )
 
 
-def default_lams(problem: "Problem") -> Floats:
+def default_lams(problem: "Problem", stated: Model) -> Floats:
+    """Features in units of their own enter at lams that differ as much as their sizes do."""
     try:
         largest = problem.replace(constraints=(), penalties=()).lam_max()
     except ValueError as error:
         raise ValueError(f"pass lams, which otherwise end at lam_max: {error}") from None
-    return np.unique(largest * _SHARES)
-
-
-def lower_lams(lams: Floats, scores: Floats) -> Floats:
-    """More to try, if the best so far is in the lowest decade and the scores fall across it."""
-    means, decade = scores.mean(axis=0), np.count_nonzero(lams < 9 * lams[0])
-    if not 0 < decade < len(lams) or lams[0] < _LEAST_SHARE * lams[-1]:
-        return np.zeros(0)
-    is_falling = means.argmin() < decade and means[decade] - means[0] > _FLAT * abs(means[0])
-    return lams[0] * _FURTHER if is_falling else np.zeros(0)
+    sizes, decades = stated.observations[0].rows.column_sizes, float(_DECADES)
+    if not stated.L.ignores_level and sizes.any():
+        decades += round(np.log10(sizes.max() / sizes[sizes > 0].min()))
+    count = min(round(_PER_DECADE * decades) + 1, _MOST_LAMS)
+    return np.unique(largest * np.logspace(-decades, 0, count))
 
 
 def folds_of(cv: Any, y: Floats, weights: Floats) -> list[tuple[Mask, Mask]]:

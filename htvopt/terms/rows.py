@@ -40,6 +40,7 @@ class Rows:
     has_entries = True
 
     def __init__(self, A: Sparse) -> None:
+        A.sum_duplicates()  # or SciPy would, at some later time and beneath the cached arrays
         self.A, self.shape = A, A.shape
         n = A.shape[1]
         self.is_identity = bool(A.shape[0] == A.nnz == n and (A.diagonal() == 1).all())

@@ -134,3 +134,52 @@ def test_dense_covariates_do_not_fill_the_pivoted_factor_of_a_long_trend_filter(
     solution = ho.Problem(y, ho.operators.difference(2000, 4), 1e7, covariates=Z).solve()
     assert solution.coefficients == pytest.approx([1, 2, 3], abs=0.02)
     assert 0 < max(entries) < 200 * len(y)
+
+
+def test_biases_sum_to_zero_among_many_rows_and_beside_a_repeated_column():
+    rng = np.random.default_rng(2)
+    sites, survey = rng.random((20_000, 2)), rng.integers(3, size=20_000)
+    y = -3000 + sites[:, 0] + BIASES[survey] + sites[:, 1] ** 2
+    Z = np.c_[np.eye(3)[survey], sites[:, 1] ** 2, 3 * sites[:, 1] ** 2]
+    problem = ho.Problem(y, L, 1, ho.operators.sample(MESH, sites), covariates=Z)
+    solution = problem.solve()
+    assert solution.coefficients == pytest.approx([*BIASES, 0.1, 0.3], abs=1e-6)
+    other = solution.coefficients + np.array([1, 1, 1, 3, -1])
+    assert problem.objective(solution.c - 1, other) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("months", [11, 12])
+def test_a_cubic_trend_beside_month_dummies_is_least_squares_at_a_large_lam(months):
+    x, Z = np.linspace(-1, 1, 1500), np.eye(12)[np.arange(1500) % 12, :months]
+    y = x**3 + Z @ np.arange(months) + np.random.default_rng(0).normal(0, 0.2, 1500)
+    design = np.c_[np.vander(x, 4), Z]
+    solution = ho.Problem(y, ho.operators.difference(1500, 4), 1e9, covariates=Z).solve()
+    fitted = solution.c + Z @ solution.coefficients
+    assert fitted == pytest.approx(design @ np.linalg.lstsq(design, y)[0], abs=1e-3)
+
+
+@pytest.mark.parametrize("share", [1e-4, 1e-7, 1e-9])
+def test_zeros_and_active_rows_agree_on_products_of_raw_features(share):
+    rng = np.random.default_rng(0)
+    raw = np.c_[np.ones(60), rng.lognormal(size=(60, 16)) * np.geomspace(1, 1e7, 16)]
+    first, second = np.triu_indices(17)
+    H = (raw[:, first] * raw[:, second])[:, 1:]
+    y = raw[:, 8] + raw[:, 16] / 1e3 + rng.normal(0, 1e3, 60)
+    lam = share * np.abs(H.T @ (y - y.mean())).max()
+    solution = ho.Problem(y, np.eye(152), lam, H, covariates=np.ones(60)).solve()
+    assert np.array_equal(solution.c != 0, solution.active)
+    assert 0 < solution.active.sum() < 60
+
+
+def test_the_default_lams_go_on_down_to_the_best_for_raw_features():
+    problem = LASSO.replace(H=X * [1, 1, 1, 1e8, 1, 1, 1, 1])
+    found = problem.cross_validate(cv=3)
+    assert found.lams[0] < found.lam < 1e-6 * problem.lam_max()
+    assert found.scores.mean(axis=0).min() < 1  # the noise alone gives 0.5
+
+
+def test_lams_are_refused_where_they_would_change_nothing():
+    groups = LASSO.replace(L=None, penalties=[ho.penalties.Group(np.eye(8), 2, 10)])
+    assert groups.cross_validate(cv=2).scores.shape == (2, 1)
+    with pytest.raises(ValueError, match="lam multiplies nothing"):
+        groups.cross_validate([1, 10])

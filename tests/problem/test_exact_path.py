@@ -101,3 +101,11 @@ def test_it_is_drawn_through_its_knots():
 def test_other_problems_are_pointed_to_path(changes, message):
     with pytest.raises(ValueError, match=rf"{message}.*Use path\(lams\)"):
         stated("order 1", 0).replace(**changes).exact_path()
+
+
+@pytest.mark.parametrize("seed", [6, 11, 18, 26, 27, 39])
+def test_many_creases_that_open_at_once_get_their_signs_and_no_false_knot(seed):
+    problem = stated("htv", seed)
+    path = problem.exact_path(max_steps=8)
+    assert path.lams[0] == pytest.approx(problem.lam_max(), rel=1e-6)
+    assert all(path.at(lam, 1e-9).converged for lam in np.sqrt(path.lams[1:] * path.lams[:-1]))

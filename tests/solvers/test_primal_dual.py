@@ -53,6 +53,13 @@ def test_a_run_that_is_cut_short_proves_a_bound(count):
     assert 0.5 * by_hand(problem) < solution.lower_bound < by_hand(problem)
 
 
+def test_a_run_that_is_cut_short_keeps_its_bounds():
+    problem = deblurring().replace(constraints=[ho.constraints.bounds(0, 1)])
+    with pytest.warns(ho.ConvergenceWarning, match="the gap is"):
+        c = problem.solve(max_iter=20).c
+    assert 0 == c.min() < c.max() <= 1
+
+
 def test_seeded_operators_never_give_a_wrong_answer_or_bound():
     words = [designs.verdict(seed, "operator")[0] for seed in range(1000, 1016)]
     assert "WRONG" not in words
@@ -121,6 +128,7 @@ def single(c):
         (LinearOperator((256, 256), np.cumsum), "needs a rmatvec"),
         (LinearOperator((256, 256), np.fft.fft, np.fft.ifft), "must be real"),
         (aslinearoperator(np.full((256, 256), np.nan)), "NaN"),
+        (np.cumsum, "H is a function; wrap it"),
         (aslinearoperator(np.eye(255)), "H must have shape"),
     ],
 )

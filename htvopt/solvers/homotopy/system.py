@@ -16,7 +16,7 @@ from htvopt import _memory
 from htvopt._arrays import Floats, Mask, Sparse
 
 # Dependent rows leave u open. This diagonal picks about the least, and refining undoes its bias.
-_REGULARISATION, _REFINEMENTS = 1e-12, 3
+_REGULARISATION, _REFINEMENTS = 1e-13, 3
 _DEPENDENT = 1e-13  # a pivot that is only rounding
 
 
@@ -35,7 +35,10 @@ class System:
             raise MemoryError("the exact path of this problem does not fit in memory; use path.")
         self._entries, self._band = entries, (2 * width + rows - columns, columns)
         self._shift = 0.0
-        if m > self._n or np.abs(self.factor(np.ones(m, dtype=bool))).min() < _DEPENDENT:
+        self.has_dependent_rows = (
+            m > self._n or np.abs(self.factor(np.ones(m, dtype=bool))).min() < _DEPENDENT
+        )
+        if self.has_dependent_rows:
             self._shift = _REGULARISATION
 
     def factor(self, is_flat: Mask) -> Floats:

@@ -23,19 +23,18 @@ class Dense(Cholesky):
         return squares > WIDE * A.nnz and squares > A.shape[1] ** 3 / CUBE_PER_COST
 
     def __init__(self, A: Sparse) -> None:
-        self._full = full_rows(A) or slice(0, 0)
-        check_memory(8 * A.shape[1] * (3 * A.shape[1] + 2 * (self._full.stop - self._full.start)))
-        self._array, self._others = A[self._full].toarray(), np.ones(A.shape[0], dtype=bool)
-        self._others[self._full] = False
-        self._weights, self._sum = np.zeros(len(self._array)), np.zeros((A.shape[1],) * 2)
-        A = A[self._others] if len(self._array) else A
+        n, self._full = A.shape[1], full_rows(A) or slice(0, 0)
+        check_memory(8 * n * (3 * n + 2 * (self._full.stop - self._full.start)))
         if not A.has_canonical_format:
             A = A.copy()
             A.sum_duplicates()
-        self._A, self._n = Csr.of(A), A.shape[1]
-        self.cost = self._n**3 / CUBE_PER_COST
+        self._A, self._array = Csr.of(A), A[self._full].toarray()
+        self._is_short = np.diff(A.indptr) <= WIDE
+        self._is_short[self._full] = False
+        self._weights = np.full(A.shape[0], np.nan)
+        self.cost = n**3 / CUBE_PER_COST
         # A row's later entries have fewer partners, so the work up to a column is 1 - rest^2.
-        counts = np.zeros(self._n)
+        counts = np.zeros(n)
         np.add.at(counts, A.indices, 1.0)
         self._work = 1 - (1 - np.cumsum(counts) / max(A.nnz, 1)) ** 2
 
@@ -52,19 +51,22 @@ class Dense(Cholesky):
             return dpotrs(self._F, b, lower=True)[0]
 
     def _upper(self, D: Floats) -> Floats:
-        """Each thread sums its own rows of the result, in an order that is always the same."""
-        upper, parts = self._of_full_rows(D[self._full]).copy(), threads.count()
-        D = D[self._others]
-        cuts = np.searchsorted(self._work, np.arange(1, parts) / parts).tolist()
-        threads.each(lambda ends: _add(self._A, D, *ends, upper), [*pairwise([0, *cuts, self._n])])
-        return upper
-
-    def _of_full_rows(self, weights: Floats) -> Floats:
-        """Their sum is kept, since the weights of a squared loss do not change."""
-        if not np.array_equal(weights, self._weights):
+        """The sum over the wide rows is kept, since the weights of a squared loss do not change."""
+        wide = np.where(self._is_short, 0.0, D)
+        if not np.array_equal(wide, self._weights):
+            self._weights, wide[self._full] = wide.copy(), 0.0
             with threads.serial_blas():
-                self._weights, self._sum = weights.copy(), self._array.T * weights @ self._array
-        return self._sum
+                of_full_rows = self._array.T * D[self._full] @ self._array
+            self._kept = self._added(wide, of_full_rows)
+        return self._added(D * self._is_short, self._kept.copy())
+
+    def _added(self, D: Floats, upper: Floats) -> Floats:
+        """Each thread sums its own rows of the result, in an order that is always the same."""
+        parts = threads.count()
+        cuts = np.searchsorted(self._work, np.arange(1, parts) / parts).tolist()
+        spans = [*pairwise([0, *cuts, len(upper)])]
+        threads.each(lambda ends: _add(self._A, D, *ends, upper), spans)
+        return upper
 
 
 @lean_kernel
@@ -77,7 +79,7 @@ def _add(A: Csr, D: Floats, low: int, high: int, out: Floats) -> None:
             any_left = False
             for row in range(first, min(first + _CHUNK, len(D))):
                 p, end = starts[row] + k, starts[row + 1]
-                if p < end and columns[p] < high:
+                if D[row] != 0 and p < end and columns[p] < high:
                     any_left = True
                     if columns[p] >= low:
                         target, scale = out[columns[p]], D[row] * entries[p]
