@@ -1,5 +1,6 @@
 """What every built-in method offers: set up once for a model, then solve for any number of lam."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
@@ -16,6 +17,8 @@ from htvopt.terms.model import Model
 from htvopt.terms.operator import needs_entries
 
 _AT_EDGE = 0.999  # of lam
+# Entries from which Ctrl-C could wait for seconds. Below, a thread would slow a solve by some 3%.
+_SLOW_SET_UP = 1_000_000
 
 
 class UnsuitableSolverError(ValueError):
@@ -41,7 +44,9 @@ class Engine(ABC):
 
     def get_ready(self, monitor: Monitor) -> None:
         """Set up once, under the monitor's clock. Raises MemoryError if a factor cannot fit."""
-        self._setting_up = self._setting_up or begin(self._set_up, self._model.is_large)
+        is_timed = self._model.is_large and monitor.seconds_left < math.inf
+        is_long = is_timed or self._model.entries > _SLOW_SET_UP
+        self._setting_up = self._setting_up or begin(self._set_up, is_long)
         finish(self._setting_up, partial(monitor.while_waiting, "setting up"))
 
     def _set_up(self) -> None:  # noqa: B027  # a method may have nothing to do here

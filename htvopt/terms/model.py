@@ -83,10 +83,15 @@ class Model:
             raise ValueError(f"{needs_entries(request)}. {advice or 'Pass H as a matrix.'}")
 
     @cached_property
-    def is_large(self) -> bool:
-        """Whether a solver's set-up takes long enough to notice."""
+    def entries(self) -> int:
+        """Those of all the matrices, where an operator counts one for each row."""
         rows = [term.rows for term in self.terms(0.0)]
-        return sum(each.A.nnz if each.has_entries else len(each) for each in rows) > _LARGE
+        return sum(each.A.nnz if each.has_entries else len(each) for each in rows)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a solver's set-up can take long enough to notice."""
+        return self.entries > _LARGE
 
     def terms(self, lam: float) -> tuple[Term, ...]:
         """lam ||L c||_1 first, and the constraints last. Multipliers come in this order."""

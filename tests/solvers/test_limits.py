@@ -65,7 +65,8 @@ def test_the_time_limit_and_the_bar_cover_the_set_up(endless_set_up, solver, cap
     assert "setting up" in capsys.readouterr().err
 
 
-def test_ctrl_c_covers_the_set_up(endless_set_up):
+def test_ctrl_c_covers_the_set_up(endless_set_up, monkeypatch):
+    monkeypatch.setattr("htvopt.solvers.engine._SLOW_SET_UP", 0)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()

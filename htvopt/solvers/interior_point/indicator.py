@@ -94,11 +94,13 @@ class Indicator:
             del self._earlier[0]
         _, old_z, old_slack = self._earlier[0]
         self._earlier.append(state)
-        is_upper = slack[1] < slack[0]
-        of_z, of_slack = (np.where(is_upper, r[1], r[0]) for r in (z / old_z, slack / old_slack))
-        # A step back towards the centre raises z, and would make every flat row seem to crease.
-        earlier = self._creasing if len(self._creasing) else of_z / of_slack
-        self._creasing = np.where(of_z * of_slack < 1, of_z / of_slack, earlier)
+        nearer = np.arange(z.shape[1]) + z.shape[1] * (slack[1] < slack[0])
+        of_z, of_slack = (z / old_z).take(nearer), (slack / old_slack).take(nearer)
+        creasing = of_z / of_slack
+        if len(self._creasing):
+            # A step back towards the centre raises z, and would make every flat row seem to crease.
+            np.copyto(creasing, self._creasing, where=~(of_z * of_slack < 1))
+        self._creasing = creasing
 
     def _state(self, x: Iterate) -> tuple[float, Floats, Floats]:
         return x.complementarity, x.z[:, self._rows], x.slack[:, self._rows]
