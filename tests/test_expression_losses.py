@@ -102,6 +102,15 @@ def test_counts_with_zeros_touch_the_end_of_the_domain(seed, declared, limits):
     assert problem.objective(solution.c - 0.1) == np.inf
 
 
+@pytest.mark.parametrize("end", [4.0, 9.0, 300.0])
+def test_an_overflow_inside_the_domain_cuts_off_no_minimiser(end):
+    loss = Custom(lambda p, y: cp.exp(cp.exp(2 * cp.abs(p - y))) + 1e-9 * (p + end) ** 1.5)
+    y = np.linspace(-0.5, 0.5, 36)
+    solution = ho.Problem(y, loss=loss).solve()
+    assert solution.c == pytest.approx(y, abs=1e-4)
+    assert solution.lower_bound <= loss(y, y).sum()
+
+
 def test_a_loss_is_infinite_outside_its_domain():
     assert Custom(lambda p, y: cp.inv_pos(p - y))([3, 0], [1, 1]).tolist() == [0.5, np.inf]
 

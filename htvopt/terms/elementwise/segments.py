@@ -19,7 +19,8 @@ _ALIKE = 1e-12  # the relative difference between two curvatures that are one
 _RECEDING = (1e33, 1e66, 1e99)  # positions at which a slope shows whether it has a limit
 # A slope diverges at the end of a domain if it grows by this factor within this share of it.
 _DIVERGING, _LAST_STRETCH = 1e6, 1e-3
-_FIRST_STEP, _STEPS_INSIDE = 1e-50, 45  # each 16 times the last, from where a value is infinite
+_FIRST_STEP, _STEPS_INSIDE = 1e-50, 300  # each 16 times the last, from where a value is infinite
+_LONGEST_STEP = 0.1  # of the way that is left to a moderate point
 
 
 class UndefinedError(Exception):
@@ -133,6 +134,9 @@ def _ends(function: Function, pieces: Pieces, side: int) -> _Ends:
         if not is_out.any():
             break
         k, step = k[is_out], step[is_out]
+        # Where the function overflows far inside its domain, a long step would cut off good points.
+        room = side * (ends[k] - pieces.near[k])
+        step = np.where(room > 0, np.minimum(step, _LONGEST_STEP * room), step)
         ends[k], step = ends[k] - side * step, 16 * step
     k, inner = outer, pieces.take(outer)
     size = np.abs(ends[k]) + np.minimum(inner.right - inner.left, 1.0)
