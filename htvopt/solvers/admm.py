@@ -26,7 +26,7 @@ CHECK = 25  # iterations between checks of the gap and for a restart
 _GAINED = 0.2  # restart once a step is this much shorter than the first after the last restart,
 _OVERDUE = 0.25  # or once this share of all iterations has passed without one
 _WORTH_A_FACTOR = 2.0  # the least change in a step size for which the matrix is factored again
-STEP_RANGE = 1e9  # within which a step size stays of its first value
+_RANGE = 1e9  # within which a step size stays of its first value
 _STEEPEST = 1e5  # times the typical row, beyond which a row is scaled down for the factorisation
 
 
@@ -45,6 +45,18 @@ def restart_is_due(length: float, first_length: float, since: int, total: int) -
     return length < _GAINED**2 * first_length or since > _OVERDUE * total
 
 
+def first_step(model: Model) -> float:
+    """The curvature of the loss, for a row of norm 1."""
+    move = model.spread or model.unit
+    return model.typical_cost(move) / (model.n * move**2)
+
+
+def balanced_steps(steps: Floats, primal: Floats, dual: Floats, first: float) -> Floats:
+    """Halfway to the step sizes at which the primal and the dual would have moved equally far."""
+    ideal = np.divide(dual, primal, out=steps.copy(), where=primal * dual > 0)
+    return np.clip(np.sqrt(steps * ideal), first / _RANGE, first * _RANGE)
+
+
 class Admm(Engine):
     name = "admm"
     objection = staticmethod(unfactorable_part)
@@ -55,8 +67,7 @@ class Admm(Engine):
         self._counts = [len(term.rows) for term in terms]
         self._places = [slice(*ends) for ends in pairwise(np.cumsum([0, *self._counts]))]
         self._norms = np.concatenate([_row_scales(term) for term in terms])
-        move = model.spread or model.unit
-        self._first = rho or model.typical_cost(move) / (model.n * move**2)
+        self._first = rho or first_step(model)
         self._adaptive = adaptive
         self._steps = np.full(len(terms), float(self._first))
         self._duals: tuple[Floats, ...] | None = None  # of all the terms, after the last solve
@@ -112,13 +123,9 @@ class Admm(Engine):
         self._A.factor(self._rho)
 
     def _adapt(self, dz: Floats, dv: Floats) -> None:
-        """Go halfway to the step sizes at which z and v / rho would have moved equally far."""
         primal = np.array([np.linalg.norm((dz / self._norms)[at]) for at in self._places])
         dual = np.array([np.linalg.norm((dv * self._norms)[at]) for at in self._places])
-        ideal = np.divide(dual, primal, out=self._steps.copy(), where=primal * dual > 0)
-        wanted = np.clip(
-            np.sqrt(self._steps * ideal), self._first / STEP_RANGE, self._first * STEP_RANGE
-        )
+        wanted = balanced_steps(self._steps, primal, dual, self._first)
         change = np.maximum(wanted / self._steps, self._steps / wanted).max()
         if self._adaptive and change > _WORTH_A_FACTOR:
             self._set_steps(wanted)

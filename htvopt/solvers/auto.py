@@ -5,6 +5,7 @@ A first-order solver may go first, and hands over to one that factors once that 
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 from scipy import sparse
 
@@ -107,9 +108,16 @@ class Auto(Engine):
 
     def _primal_dual_hands_over(self, first: PrimalDual, monitor: Monitor) -> bool:
         """It runs for as long as the factorisations would take, which at most doubles the time."""
-        budget = math.inf if self._finisher is None else _newton_cost(self._model)
-        counts = first.checkpoints(monitor)
-        return any(count > budget and self._step_cost(monitor) < math.inf for count in counts)
+        for count in first.checkpoints(monitor):
+            # The cheap test comes first, since the forecast takes a pass over the matrices.
+            is_due = count > _FIRST_ORDER_STEPS and count > self._budget
+            if is_due and self._step_cost(monitor) < math.inf:
+                return True
+        return False
+
+    @cached_property
+    def _budget(self) -> float:
+        return math.inf if self._finisher is None else _newton_cost(self._model)
 
     def _step_cost(self, monitor: Monitor) -> float:
         """That of an interior-point iteration; infinite if its factor does not fit in memory."""

@@ -188,7 +188,7 @@ class CVXPY(Solver):
             return objection
         engine = Conic(model, self._name, self.verbose, self._options)
         # Only compiling tells, which for a large problem is left to the set-up and its clock.
-        return engine if model.is_large or engine.accepts() else LACKS_A_CONE
+        return engine if model.is_large or engine.is_able else LACKS_A_CONE
 
     def __repr__(self) -> str:
         options = {"verbose": True} | self._options if self.verbose else self._options
@@ -232,4 +232,4 @@ def _able_solvers(model: Model) -> Iterator[str]:
     kinds = Auto, Fista, interior_point.InteriorPoint, Admm, PrimalDual
     yield from (kind.name for kind in kinds if kind.objection(model) is None)
     if model.has_entries:
-        yield from (name for name in cp.installed_solvers() if Conic(model, name).accepts())
+        yield from (name for name in cp.installed_solvers() if Conic(model, name).is_able)

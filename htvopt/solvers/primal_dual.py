@@ -13,7 +13,7 @@ from itertools import count
 import numpy as np
 
 from htvopt._arrays import Floats
-from htvopt.solvers.admm import CHECK, STEP_RANGE, restart_is_due
+from htvopt.solvers.admm import CHECK, balanced_steps, first_step, restart_is_due
 from htvopt.solvers.certificate.gap import Point
 from htvopt.solvers.engine import Engine, unknown_part
 from htvopt.solvers.monitor import Monitor
@@ -46,8 +46,7 @@ class PrimalDual(Engine):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._terms = model.terms(0.0)  # whose step sizes are the same for every lam
-        move = model.spread or model.unit
-        self._first = model.typical_cost(move) / (model.n * move**2)
+        self._first = first_step(model)
         self._steps = np.full(len(self._terms), self._first)
         self._duals: list[Floats] | None = None  # of all the terms, after the last solve
 
@@ -116,11 +115,8 @@ class PrimalDual(Engine):
         return float(sum(np.sum((a - b) ** 2 / step) for a, b, step in triples))
 
     def _adapt(self, moves: list[Floats]) -> None:
-        """Go halfway to the step sizes at which c and each multiplier would have moved as far."""
         dc, *changes = moves
         primal = np.sqrt([np.sum(term.majorant * dc**2) for term in self._terms])
         pairs = zip(self._terms, changes, strict=True)
         dual = np.sqrt([np.sum(dv**2 / term.step_sizes) for term, dv in pairs])
-        ideal = np.divide(dual, primal, out=self._steps.copy(), where=primal * dual > 0)
-        limits = self._first / STEP_RANGE, self._first * STEP_RANGE
-        self._set_steps(np.clip(np.sqrt(self._steps * ideal), *limits))
+        self._set_steps(balanced_steps(self._steps, primal, dual, self._first))

@@ -1,7 +1,7 @@
 """A forward map that is known only by its products, such as a SciPy or PyLops `LinearOperator`."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -34,8 +34,8 @@ class OperatorRows(Rows):
     def checked(cls, H: Any) -> Self:
         rows = cls(
             (int(H.shape[0]), int(H.shape[1])),
-            _Product(H, "matvec", H.shape[0]),
-            _Product(H, "rmatvec", H.shape[1]),
+            partial(_product, H, "matvec", H.shape[0]),
+            partial(_product, H, "rmatvec", H.shape[1]),
         )
         rows.operator = H
         rng, worst = np.random.default_rng(0), 0.0
@@ -71,8 +71,8 @@ class OperatorRows(Rows):
         return self._adjoint(v)
 
     def beside(self, Z: Sparse) -> "OperatorRows":
-        whole = _Beside(self, Z)
-        return OperatorRows((len(self), self.shape[1] + Z.shape[1]), whole.forward, whole.adjoint)
+        shape = len(self), self.shape[1] + Z.shape[1]
+        return OperatorRows(shape, partial(_forward_with, self, Z), partial(_adjoint_with, self, Z))
 
     def matching_units(self, Z: Sparse) -> Floats:
         """A first-order method is quickest if no column is longer than the operator's norm."""
@@ -110,34 +110,26 @@ def needs_entries(request: str) -> str:
     return f"{request} needs the entries of H, which a LinearOperator does not give"
 
 
-class _Product:
+def _product(H: Any, method: str, size: int, x: Floats) -> Floats:
     """Copies both ways, since an operator may work in place or reuse its result."""
-
-    def __init__(self, H: Any, method: str, size: int) -> None:
-        self._H, self._method, self._size = H, method, size
-
-    def __call__(self, x: Floats) -> Floats:
-        try:
-            product = np.reshape(getattr(self._H, self._method)(x.copy()), self._size)
-        except (AttributeError, NotImplementedError, TypeError, ValueError) as error:
-            raise ValueError(
-                f"the LinearOperator H needs a {self._method} that takes {len(x)} numbers and "
-                f"gives {self._size}: {error}"
-            ) from error
-        if np.iscomplexobj(product):
-            raise ValueError(
-                "the LinearOperator H must be real; put the real and the imaginary parts of its "
-                "result, and of y, one after the other."
-            )
-        return np.array(product, dtype=float)
+    try:
+        product = np.reshape(getattr(H, method)(x.copy()), size)
+    except (AttributeError, NotImplementedError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"the LinearOperator H needs a {method} that takes {len(x)} numbers and "
+            f"gives {size}: {error}"
+        ) from error
+    if np.iscomplexobj(product):
+        raise ValueError(
+            "the LinearOperator H must be real; put the real and the imaginary parts of its "
+            "result, and of y, one after the other."
+        )
+    return np.array(product, dtype=float)
 
 
-class _Beside:
-    def __init__(self, H: Rows, Z: Sparse) -> None:
-        self._H, self._Z, self._n = H, Z, H.shape[1]
+def _forward_with(H: Rows, Z: Sparse, x: Floats) -> Floats:
+    return H(x[: H.shape[1]]) + Z @ x[H.shape[1] :]
 
-    def forward(self, x: Floats) -> Floats:
-        return self._H(x[: self._n]) + self._Z @ x[self._n :]
 
-    def adjoint(self, v: Floats) -> Floats:
-        return np.append(self._H.transposed(v), self._Z.T @ v)
+def _adjoint_with(H: Rows, Z: Sparse, v: Floats) -> Floats:
+    return np.append(H.transposed(v), Z.T @ v)

@@ -156,7 +156,7 @@ class Rows:
 
 
 def largest_eigenvalue(times: Callable[[Floats], Floats], n: int) -> float:
-    """A little more than that of a positive semi-definite map."""
+    """A little more than that of a positive semi-definite map, in 3 vectors for ARPACK's 20."""
     q, before = np.random.default_rng(0).normal(size=n), np.zeros(n)
     diagonal, beside = [], [float(np.linalg.norm(q))]
     for _ in range(min(n, _LANCZOS_STEPS)):

@@ -165,8 +165,5 @@ class L1Ball(Term):
         prices = (np.cumsum(np.abs(point[order])) - self.bound) / np.cumsum(1 / rho[order])
         return np.sign(point) * np.maximum(np.abs(point) - prices.max(initial=0.0) / rho, 0.0)
 
-    def blocks(self) -> list[Block] | None:
-        return None if self.bound else [Block(0.0, -np.inf, np.inf)]
-
     def shadow_prices(self, v: Floats) -> Floats:
         return np.array([np.abs(v).max(initial=0.0)])

@@ -46,6 +46,16 @@ def test_a_budget_gives_the_penalised_fit_and_its_lam(denoising, lam):
     assert not spent or solution.multipliers[0] == pytest.approx([lam], rel=1e-3)
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_a_budget_of_zero_that_the_data_meet_is_solved(unit):
+    limits = [
+        ho.constraints.budget(ho.operators.difference(20), 0),
+        ho.constraints.bounds(2 * unit),
+    ]
+    solution = ho.Problem(np.full(20, unit), constraints=limits).solve("interior_point")
+    assert solution.c == pytest.approx(2 * unit, rel=1e-5)
+
+
 def test_a_path_warm_starts_its_cones(denoising):
     problem, X = denoising()
     mesh, lams = ho.Mesh(X), np.geomspace(1e-3, 1e-2, 9)

@@ -20,7 +20,6 @@ from htvopt.terms.base import Term
 _OVERSHOOT = 1 / 30  # of the gap: a step that is cut by less leaves conjugate gradients enough room
 _CHECK = 10  # gradient steps between looks at that
 _MOST_GRADIENTS, _MOST_CONJUGATE = 2_000, 5_000  # steps, beyond which H is all but singular
-_SMOOTH = 0.25  # the weight of a loss's multipliers, which unlike those in a box cost to move
 _SCALINGS = 1 - np.append(0.0, np.geomspace(1e-12, 0.9, 80))
 
 
@@ -30,8 +29,7 @@ class Restoration:
         self._terms, self._values, self._deadline = terms, values, deadline
         self._weights, diagonal = [], np.zeros(terms[0].rows.shape[1])
         for term in terms:
-            share = _SMOOTH if term.is_differentiable else 1.0
-            share /= term.majorant.mean() or 1.0
+            share = 1 / (term.majorant.mean() or 1.0)
             self._weights.append(share * term.step_sizes)
             diagonal += share * term.majorant
         self._inverse = 1 / np.where(diagonal > 0, diagonal, 1.0)

@@ -40,12 +40,13 @@ class Conic(Engine):
         return Epigraph(self._model)
 
     def _set_up(self) -> None:
-        if not self.accepts():
+        if not self.is_able:
             raise UnsuitableSolverError(
                 f"solver {self.name!r} cannot take this problem: {LACKS_A_CONE}."
             )
 
-    def accepts(self) -> bool:
+    @cached_property
+    def is_able(self) -> bool:
         """Whether the solver has the cones that the problem needs. CVXPY keeps the compilation."""
         self._form.set_lam(1.0)
         try:

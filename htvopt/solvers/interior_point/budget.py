@@ -25,7 +25,8 @@ class Budget(Cone):
         return stiffness * max(np.abs(p).sum() - self._bound, 0.0) ** 2 / np.sum(self.norms**2)
 
     def start(self, p: Floats, u: Floats, mu: float) -> tuple[Floats, Floats, Floats]:
-        z = np.full((2, len(p)), max(self._bound, np.abs(p).sum()) / self.degree)
+        mean = max(self._bound, np.abs(p).sum()) / self.degree
+        z = np.full((2, len(p)), mean or np.sqrt(mu))  # a budget of 0 can be met from the start
         return np.zeros(len(p)), mu / z, z + np.maximum([-p, p], 0.0)
 
     def scaling(self, s: Floats, z: Floats, p: Floats, damping: Floats) -> Scaling:

@@ -83,4 +83,4 @@ class Stack:
 def _cone_of(term: Term) -> Cone | None:
     if isinstance(term, GroupNorm | L2Balls):
         return SecondOrder(term)
-    return Budget(term) if isinstance(term, L1Ball) and term.blocks() is None else None
+    return Budget(term) if isinstance(term, L1Ball) else None

@@ -16,7 +16,7 @@ from htvopt.solvers.linear.products import full_rows
 
 # Costs are in products with an entry of a sparse matrix.
 WIDE = 16  # entries in a row, from which it can outweigh the fill of a mesh
-_CROWDED = 10  # times sqrt(n): the entries from which AMD sets a row or a column aside
+CROWDED = 10  # times sqrt(n): the entries of a dense row or column, by Amestoy, Davis and Duff
 CUBE_PER_COST = 100  # a dense factorisation of size s costs s^3 over this
 _ALWAYS_AFFORDABLE = 2e6  # a few milliseconds, which is not worth any loss of digits
 _MOST_BLOCKS = 20  # of the largest separator's size, which cost as much as all those of an image
@@ -38,7 +38,7 @@ def schur_cost(k: int, n: int) -> float:
 def dense_rows(A: Sparse) -> Mask:
     """The rows that cost less in a Schur complement than in the factor; often none."""
     widths, n = np.diff(A.indptr), A.shape[1]
-    for least in (WIDE, _CROWDED * math.sqrt(n)):
+    for least in (WIDE, CROWDED * math.sqrt(n)):
         wide = widths > least
         if 0 < (k := wide.sum()) <= n / 2:
             enough = max(schur_cost(k, n), _ALWAYS_AFFORDABLE)
@@ -59,7 +59,7 @@ def _separator(A: Sparse) -> int:
     m, n = A.shape
     if not A.nnz:
         return 0
-    crowded = np.bincount(A.indices, minlength=n) > _CROWDED * math.sqrt(max(m, n))
+    crowded = np.bincount(A.indices, minlength=n) > CROWDED * math.sqrt(max(m, n))
     pattern = sparse.csr_array((~crowded[A.indices], A.indices, A.indptr), A.shape, copy=True)
     pattern.eliminate_zeros()
     transposed = pattern.T.tocsr()

@@ -17,12 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from htvopt._arrays import Indices
+from htvopt.solvers.linear.forecast import CROWDED
 from htvopt.solvers.linear.graph import Graph
 from htvopt.solvers.linear.kernels import Counts, inner_kernel, lean_kernel
 
-# A vertex with more neighbours than this multiple of sqrt(n) goes last without being ranked, since
-# it would be visited at nearly every step. The figure is that of Amestoy, Davis and Duff.
-_CROWDED = 10
 _RANKS_PER_DEGREE = 2  # how finely the queue tells scores apart
 _ROOM = 8  # for all lists, over the graph's own; ample for meshes, and free while unused
 
@@ -39,7 +37,8 @@ class Tree(NamedTuple):
 def eliminate(graph: Graph) -> Tree:
     n, edges = len(graph.column), len(graph.neighbours)
     degrees = np.diff(graph.starts).astype(np.uint32)
-    crowded = degrees > _CROWDED * math.sqrt(n)
+    # These go last without being ranked, since they would be visited at nearly every step.
+    crowded = degrees > CROWDED * math.sqrt(n)
     count, room = n - int(crowded.sum()), _ROOM * edges + n
     while True:
         lists = np.empty(room, dtype=np.uint32)

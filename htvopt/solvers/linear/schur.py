@@ -35,9 +35,10 @@ class Schur(Cholesky):
     def __init__(self, A: Sparse, apart: Mask, analyse: Callable[[Sparse], Cholesky]) -> None:
         k, n = int(apart.sum()), A.shape[1]
         check_memory(_BYTES_PER_ENTRY * k * n)
-        self._apart, self._rest, self._W = apart, Products(A[~apart]), A[apart].toarray("F")
+        rest = A[~apart]
+        self._apart, self._rest, self._W = apart, Products(rest), A[apart].toarray("F")
         self._squares = self._W**2
-        rest = sparse.vstack([A[~apart], sparse.eye_array(n)], format="csr")
+        rest = sparse.vstack([rest, sparse.eye_array(n)], format="csr")
         # A band solves for all dense rows at once, which repays a slower assembly.
         self._K = Banded.if_narrow(rest, _PAIRS_PER_ENTRY * k * n) or analyse(rest)
         self.cost = self._K.cost + schur_cost(k, n)
