@@ -29,9 +29,9 @@ if TYPE_CHECKING:
     from htvopt import constraints, losses, metrics, operators, penalties, plot, solvers
     from htvopt.estimators import HTVRegressor, HTVRegressorCV
     from htvopt.estimators.additive import HTVAdditiveClassifier, HTVAdditiveRegressor
-    from htvopt.estimators.free_knots import FreeKnotRegressor
+    from htvopt.estimators.knots import FreeKnotRegressor
     from htvopt.function import CPWL
-    from htvopt.geometry import Mesh, hull_projection
+    from htvopt.geometry import Mesh, ProductGrid, hull_projection
     from htvopt.io import load
     from htvopt.problem import Problem, crosscheck
     from htvopt.solvers import Solution
@@ -50,6 +50,7 @@ __all__ = [
     "Mesh",
     "MeshTooLargeError",
     "Problem",
+    "ProductGrid",
     "Solution",
     "SolverError",
     "UnboundedError",
@@ -68,12 +69,13 @@ __all__ = [
 # Names load on first use, so that `htvopt --help` does not wait for CVXPY or scikit-learn.
 _HOME_OF = {
     "CPWL": "function",
-    "FreeKnotRegressor": "estimators.free_knots",
+    "FreeKnotRegressor": "estimators.knots",
     "HTVAdditiveClassifier": "estimators.additive",
     "HTVAdditiveRegressor": "estimators.additive",
     "HTVRegressor": "estimators",
     "HTVRegressorCV": "estimators",
     "Mesh": "geometry",
+    "ProductGrid": "geometry",
     "Problem": "problem",
     "Solution": "solvers",
     "crosscheck": "problem",

@@ -5,8 +5,12 @@ The library spells a parameter as Python does, and the command line spells it as
 
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple, Self
+
+_MUTED: ContextVar[tuple[type[Warning], ...]] = ContextVar("muted", default=())
 
 
 class Setting(NamedTuple):
@@ -49,7 +53,19 @@ class Message(str):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """A warning that points at the user's own line, however deep in the package it arises."""
+    if issubclass(category, _MUTED.get()):
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("htvopt."):
         frame, level = frame.f_back, level + 1
     warnings.warn(category(message), stacklevel=level)
+
+
+@contextmanager
+def muted(category: type[Warning]) -> Iterator[None]:
+    """Drop our own warnings of this kind, in this thread. A filter would be the whole process's."""
+    token = _MUTED.set((*_MUTED.get(), category))
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)

@@ -103,17 +103,17 @@ def add_problem(parser: argparse.ArgumentParser, lam_help: str) -> argparse._Arg
     group.add_argument(
         "--grid",
         metavar="N",
-        type=values.whole_number(2),
-        help="use N well-spread vertices (default: one on each distinct row, unless "
-        "cross-validation prefers a grid)",
+        type=values.grid,
+        help="use N well-spread vertices; or, as in 20,5,2, a product grid with so many knots "
+        "along each feature, where a final :10 makes interactions ten times as dear (default: a "
+        "vertex on each distinct row, unless cross-validation prefers a grid)",
     )
     group.add_argument(
         "--metric",
         metavar="HOW",
         type=values.metric,
         help="standard only standardises the features, learned also searches for a factor for "
-        "each, and A,B gives the factors, or the numbers of knots if their product is --grid "
-        "(default: standard with --lam, else learned if it helps)",
+        "each, and A,B gives the factors (default: standard with --lam, else learned if it helps)",
     )
     group.add_argument(
         "--max-simplices", metavar="N", type=values.whole_number(1), help="refuse a larger mesh"

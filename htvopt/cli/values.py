@@ -56,6 +56,31 @@ def bounds(text: str) -> tuple[float | None, ...]:
     return tuple(None if end is None or math.isinf(end) else end for end in ends)
 
 
+def grid(text: str) -> int | tuple[int, ...]:
+    """A number of vertices; or the knots along each feature, and perhaps :INTERACTION."""
+    if not set(text) & set(",:"):
+        return int(whole_number(2)(text))
+    from htvopt.geometry import ProductGrid
+
+    listing, colon, interaction = text.partition(":")
+    knots = [_number(count) for count in listing.removesuffix(",").split(",")]
+    factor = _number(interaction) if colon else 1.0
+    if not (all(count >= 2 and count.is_integer() for count in knots) and 0 < factor < math.inf):
+        raise _expected("at least 2 knots for each feature, as in 20,5,2 or 20,5,2:10", text)
+    return ProductGrid(map(int, knots), factor)
+
+
+def spelled_grid(value: int | tuple[int, ...]) -> str:
+    """The text that `grid` reads as this."""
+    if not isinstance(value, tuple):
+        return str(value)
+    return f"{','.join(map(str, value))}:{getattr(value, 'interaction', 1):g}".removesuffix(":1")
+
+
+def folds(text: str) -> int | str:
+    return text if text.startswith("blocks:") else whole_number(2, "blocks", "gcv")(text)
+
+
 def metric(text: str) -> str | list[float]:
     if text in ("standard", "learned"):
         return text

@@ -1,5 +1,6 @@
 """What every estimator shares: reading data, fitting all or nothing, predicting and saving."""
 
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
 from htvopt._arrays import Floats, Indices, Mask, as_vector, as_weights, check_unmasked
 from htvopt._messages import Message, Setting
-from htvopt.estimators.features import Sample
+from htvopt.estimators.data.sample import Sample
 from htvopt.losses.links import LINKS
 from htvopt.prediction import frames
 from htvopt.prediction.columns import Columns, as_numbers, check_finite
@@ -25,6 +27,8 @@ from htvopt.storage import write_model
 from htvopt.storage.archive import PathLike
 
 _WILD = 0.2  # of the range of y: how far past it a fit may go among the data without a warning
+# scikit-learn swaps the warning filters as it checks labels, which threads must do in turn.
+_FILTERS = threading.Lock()
 
 
 class Estimator(BaseEstimator):
@@ -84,6 +88,14 @@ class Estimator(BaseEstimator):
         """
         check_is_fitted(self)
         write_model(path, self)
+
+    def get_metadata_routing(self) -> Any:
+        """As in scikit-learn. Unless told otherwise, `fit` asks for what its `cv` asks for."""
+        routing = super().get_metadata_routing()
+        if routing.fit.requests.get("groups", False) is None:
+            wanted = get_routing_for_object(self.cv).split.requests.get("groups", False)
+            routing.fit.add_request(param="groups", alias=wanted)
+        return routing
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "function_")
@@ -158,7 +170,9 @@ class Estimator(BaseEstimator):
                     "your data: for one feature use X.reshape(-1, 1), or series.to_frame(); for "
                     "one row, [X]."
                 )
-            check_array(X, dtype=None, ensure_all_finite=False, estimator=self, input_name="X")
+            # It words the refusal. It also swaps the warning filters, which no thread may do.
+            if sparse.issparse(X) or X.ndim != 2 or not X.size or X.dtype.kind == "c":
+                check_array(X, dtype=None, ensure_all_finite=False, estimator=self, input_name="X")
         elif not (len(X) and frames.split(X)):
             raise ValueError("X is empty, but needs at least one row and one column.")
         if not (isinstance(X, np.ndarray) and X.dtype.names):
@@ -175,7 +189,8 @@ class Estimator(BaseEstimator):
             check_finite(np.where(absent, np.nan, 0.0), "y")
         # Integers held as objects are labels too.
         plain = np.array(values.tolist()) if values.dtype == object else values
-        check_classification_targets(plain)
+        with _FILTERS:
+            check_classification_targets(plain)
         self.classes_, codes = np.unique(values, return_inverse=True)
         return codes.astype(np.float64)
 

@@ -1,14 +1,13 @@
 """HTV regression at a given lam."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from htvopt._arrays import as_nonnegative
-from htvopt.estimators.design import Design
+from htvopt.estimators.mesh.design import Design
 from htvopt.estimators.one_mesh import HTVEstimator
 from htvopt.geometry import Mesh
 from htvopt.geometry.size import MAX_SIMPLICES
@@ -32,9 +31,9 @@ class HTVRegressor(HTVEstimator):
             A loss object gives its own link, and y is standardised only if it has a `degree`.
         grid: None puts a vertex on each distinct row. An integer picks that many well-spread
             vertices that cover the data: in d = 2 and 3 a lattice, with at most two for each
-            distinct row; otherwise at most one. If `metric` is whole numbers whose product is
-            `grid`, they are the numbers of knots along the features, and each combination of knots
-            is a vertex. A `Mesh` in the units of X is used as given.
+            distinct row; otherwise at most one. A tuple or a `ProductGrid` gives the number of
+            knots along each feature, and each combination of knots is a vertex. A `Mesh` in the
+            units of X is used as given.
         monotonic_cst: 1 (rising), -1 (falling) or 0 for each feature, or a dict by feature name.
             It holds everywhere; for that, the mesh fills the data's bounding box.
         tension: The weight of a penalty on slopes, in standardised units. It keeps the fit from
@@ -46,7 +45,7 @@ class HTVRegressor(HTVEstimator):
         metric: "standard", or a factor for each standardised feature. A larger factor makes the
             simplices narrower along that feature.
         cap: The limit on the rows of thin simplices; see `operators.htv`. None is the exact HTV,
-            which is always used in d = 1 and on a product of knots.
+            which is always used in d = 1 and on a product grid.
         extrapolate: "linear", "tangent", "project" or "nearest"; see `CPWL`. "nan" gives NaN
             wherever `inside_hull` is False.
         duplicates: For the squared loss, equal rows become their mean. "weighted" gives it their
@@ -77,7 +76,7 @@ class HTVRegressor(HTVEstimator):
         lam: float = 0.01,
         *,
         loss: str | Loss = "squared",
-        grid: int | Mesh | None = None,
+        grid: int | Sequence[int] | Mesh | None = None,
         monotonic_cst: ArrayLike | Mapping[str, int] | None = None,
         tension: float = 0.0,
         bounds: tuple[float | None, float | None] | None = None,
@@ -111,8 +110,7 @@ class HTVRegressor(HTVEstimator):
         """Triangulate and solve. A row of weight k counts as k equal rows."""
         lam = as_nonnegative(self.lam, "lam")
         with self._all_or_nothing():
-            design = self._design(X, y, sample_weight)
-            self._finish(design, lam, self._fixed_metric(), design.settings.loss)
+            self._finish(self._design(X, y, sample_weight), lam)
         return self
 
     def make_problem(
@@ -128,5 +126,5 @@ class HTVRegressor(HTVEstimator):
         return design.problem.replace(lam=as_nonnegative(self.lam, "lam"))
 
     def _design(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> Design:
-        rows, settings = self._check(X, y, sample_weight, self.grid)
-        return Design(rows.take(np.flatnonzero(rows.weights)), settings, self._fixed_metric())
+        rows, settings = self._check(X, y, sample_weight, self.grid, self.metric)
+        return Design(rows.counted(), settings)

@@ -2,5 +2,6 @@
 
 from htvopt.geometry.hull_qp import hull_projection
 from htvopt.geometry.mesh import Mesh
+from htvopt.geometry.product import ProductGrid
 
-__all__ = ["Mesh", "hull_projection"]
+__all__ = ["Mesh", "ProductGrid", "hull_projection"]

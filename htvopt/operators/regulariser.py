@@ -54,13 +54,17 @@ def htv(mesh: Mesh, *, weights: ArrayLike | None = None, cap: float | None = Non
     return L
 
 
-def product_htv(mesh: Mesh) -> Sparse:
+def product_htv(mesh: Mesh, interaction: float = 1.0) -> Sparse:
     """A shorter L with the same `abs(L @ c).sum()`, for a product grid.
 
     There a crease depends on only four vertices. Facets with the same four have rows that are
     positive multiples of each other, and these are summed. In d = 4 under a third are left.
+
+    A sum of curves, each of one feature, has creases only across the axes. The others, on the
+    diagonals of the cells, are multiplied by `interaction`.
     """
-    L = htv(mesh)
+    is_across_an_axis = (np.ptp(mesh.points[mesh.facets], axis=1) == 0).any(axis=1)
+    L = htv(mesh, weights=np.where(is_across_an_axis, 1.0, interaction))
     if mesh.dim < 3:  # no two facets have the same four
         return L
     keys = np.random.default_rng(0).integers(2**63, size=L.shape[1])

@@ -43,6 +43,14 @@ class Span(Record):
         zeros = np.zeros(dim)
         return cls(np.arange(dim), zeros, np.eye(dim), zeros, np.zeros((dim, dim)))
 
+    def among(self, features: Indices, width: int) -> "Span":
+        """The same flat, if its features are these of a wider table whose others are free."""
+        centre, tolerance = np.zeros(width), np.full(width, np.finfo(float).max)
+        slopes = np.zeros((len(self.axes), width))
+        centre[features], tolerance[features] = self.centre, self.tolerance
+        slopes[:, features] = self.slopes
+        return Span(features[self.axes], centre, slopes, tolerance, np.zeros(slopes.T.shape))
+
     def offsets(self, X: Floats) -> Floats:
         """By how much each feature is off the flat, beyond the tolerance."""
         centred = X - self.centre
@@ -78,12 +86,13 @@ class DataHull(Record):
         return cls(span, sites if dim == 2 else corners, _outline(corners))
 
     def contains(self, X: Floats) -> Mask:
-        """Whether each row of all the features is in or on the hull."""
-        if len(self.span.axes) == X.shape[1]:
+        """Whether each row of all the features is in or on the hull, or may be if it has gaps."""
+        axes = self.span.axes
+        if len(axes) == X.shape[1] and not np.isnan(X).any():
             return self._contains(X)
-        inside: Mask = np.count_nonzero(self.span.offsets(X), axis=1) == 0
-        if len(self.span.axes) and inside.any():
-            inside[inside] = self._contains(X[inside][:, self.span.axes])
+        inside: Mask = ~np.any(np.abs(self.span.offsets(X)) > 0, axis=1)
+        if len(axes) and (placed := inside & ~np.isnan(X[:, axes]).any(axis=1)).any():
+            inside[placed] = self._contains(X[placed][:, axes])
         return inside
 
     def _contains(self, points: Floats) -> Mask:

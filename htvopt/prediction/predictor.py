@@ -74,7 +74,10 @@ class Predictor:
         """`predict`, for rows that are already numbers."""
         scores = self.scores(points)
         if self.classes is not None:
-            return self.classes[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0) * 1]
+            labels = self.classes[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0) * 1]
+            unknown = np.isnan(scores.reshape(len(points), -1)).any(axis=1)
+            blank: Any = np.nan if labels.dtype.kind in "iuf" else None
+            return np.where(unknown, blank, labels) if unknown.any() else labels
         means = LINKS[self.link].mean(scores)
         return means if self.bounds is None else means.clip(*self.bounds)
 
@@ -84,7 +87,7 @@ class Predictor:
         if self.hull is None or self.hull.is_domain:
             return region.contains(points[:, self.support])
         inside = self.hull.contains(points)
-        if not getattr(region, "is_convex", True):
+        if not getattr(region, "is_convex", False):
             inside &= region.contains(points[:, self.support])
         return inside
 
@@ -110,7 +113,7 @@ class Predictor:
             return function(coordinates) if rule is None else rule(function, coordinates)
         scores, inside = np.full(len(points), np.nan), self.contains(points)
         if not isinstance(function, CPWL):
-            return np.where(inside, function(coordinates), scores)
+            return np.where(inside, function(coordinates).T, scores).T
         # Where rows that nearly coincide were merged, the mesh falls just short of their hull.
         scores[inside] = function.mesh.interpolate(
             function.values, coordinates[inside], nearest=True

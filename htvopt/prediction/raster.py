@@ -180,6 +180,6 @@ def _check_count(counts: Floats, extent: Floats, limit: int) -> None:
 
 def _sites(predictor: Predictor) -> Floats:
     if predictor.hull is None:
-        reason = " needs the data's positions, which additive models and version 1 files lack."
+        reason = " needs the data's positions, which this older model lacks. Fit it again."
         raise ValueError(Message(Setting("max_distance"), reason))
     return predictor.hull.sites

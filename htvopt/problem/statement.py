@@ -3,7 +3,6 @@
 import copy
 import math
 import time
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -23,6 +22,7 @@ from htvopt._arrays import (
     read_only,
 )
 from htvopt._errors import ConvergenceWarning
+from htvopt._messages import warn
 from htvopt._progress import progress_bar
 from htvopt.constraints.base import Constraint, constraint_term
 from htvopt.losses import Loss, Squared
@@ -400,11 +400,7 @@ class Problem:
         scores, short = validation.held_out_scores(self, folds, in_folds, n_jobs, progress)
         if short:
             count = f"{short} of the {scores.size} solves in the folds"
-            warnings.warn(
-                f"{count} did not converge, so their scores are rough.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+            warn(f"{count} did not converge, so their scores are rough.", ConvergenceWarning)
         best, simpler = validation.chosen_lams(tried, scores)
         solution = _run(runner_for(self, solver), best, replace(limits, progress=progress))
         return validation.Validation(tried, scores, best, simpler, solution)
@@ -540,5 +536,5 @@ def _quiet_path(
 def _run(runner: Runner, lam: float, limits: Limits) -> Solution:
     solution, shortfall = runner.run(lam, limits)
     if shortfall:
-        warnings.warn(shortfall, ConvergenceWarning, stacklevel=3)
+        warn(shortfall, ConvergenceWarning)
     return solution

@@ -13,6 +13,7 @@ import numpy as np
 from htvopt import prediction
 from htvopt.function import CPWL
 from htvopt.geometry.mesh import Mesh, stored_mesh
+from htvopt.geometry.product import ProductGrid
 from htvopt.geometry.size import MAX_DIMENSION
 from htvopt.losses import Loss
 from htvopt.losses.names import loss_name, named_loss
@@ -56,6 +57,8 @@ def encode(value: Any, key: str, arrays: Arrays) -> Any:
             return os.fsdecode(value)
         case list() | range():
             return each(value)
+        case ProductGrid():
+            return {"tuple": each(value), "interaction": value.interaction}
         case tuple():
             return {"tuple": each(value)}
         case Mapping() if all(isinstance(name, str) for name in value):
@@ -101,6 +104,8 @@ def decode(value: Any, key: str, arrays: Arrays) -> Any:
             return each(value)
         case {"float": "inf" | "-inf" | "nan" as text}:
             return float(text)
+        case {"tuple": list(items), "interaction": interaction}:
+            return ProductGrid(items, interaction)
         case {"tuple": list(items)}:
             return tuple(each(items))
         case {"dict": dict(items)}:

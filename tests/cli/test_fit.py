@@ -202,5 +202,13 @@ def test_the_report_gives_the_flags_that_repeat_a_search(flags, how, htvopt, sur
 
 def test_the_report_tells_knots_from_factors(htvopt, survey):
     knots, factors = (htvopt(f"{FIT} --lam 0.1 --metric 4,3 --grid {n}").report for n in (12, 13))
-    assert knots["metric"] == "east x 4, north x 3, which are the knots of a product grid"
+    listed = htvopt(f"{FIT} --lam 0.1 --grid 4,3").report
+    assert knots["knots"] == listed["knots"] == "4 along east, 3 along north"
+    assert knots["training error"] == listed["training error"]
     assert factors["metric"] == "east x 4, north x 3"
+
+
+@pytest.mark.parametrize(("text", "interaction"), [("4,3", 1), ("4,3:2.5", 2.5)])
+def test_a_product_grid_is_read_and_printed_alike(htvopt, survey, text, interaction):
+    assert f"--grid {text}" in htvopt(f"{FIT} --grid {text} --cv blocks:east").report["lam"]
+    assert ho.load("model.npz").grid_ == ho.ProductGrid((4, 3), interaction)

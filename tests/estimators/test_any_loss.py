@@ -45,15 +45,18 @@ def test_a_named_loss_predicts_its_mean_and_is_saved(loss, estimator, tmp_path):
     ("fn", "y", "mean"),
     [
         (lambda p, y: cp.abs(y - p) ** 1.5, NOISY, SCORE),
-        (lambda p, y: cp.kl_div(y, p), RNG.poisson(4 * SCORE + 4.2), 4 * SCORE + 4.2),
+        (lambda p, y: cp.kl_div(y, p), RNG.poisson(4 * SCORE + 4.2, (3, 400)), 4 * SCORE + 4.2),
         (lambda p, y: cp.multiply(y, cp.exp(-p)) + p, CASES["gamma"][0] / 1e4, SCORE + np.log(100)),
     ],
     ids=["power", "counts", "log of the mean"],
 )
 def test_an_expression_is_solved_natively(fn, y, mean, estimator):
-    model = ESTIMATORS[estimator](Custom(fn)).fit(X, y)
-    assert (model.solution_.solver, model.solution_.gap <= 1e-6) == ("interior_point", True)
-    assert np.sqrt(np.mean((model.predict(X) - mean) ** 2)) < 0.2 * mean.std()
+    errors = []
+    for draw in np.atleast_2d(y):  # on small counts, the folds of one draw in ten mislead a search
+        model = ESTIMATORS[estimator](Custom(fn)).fit(X, draw)
+        assert (model.solution_.solver, model.solution_.gap <= 1e-6) == ("interior_point", True)
+        errors.append(np.sqrt(np.mean((model.predict(X) - mean) ** 2)))
+    assert np.mean(errors) < 0.2 * mean.std()
 
 
 def test_arrays_in_a_loss_stay_with_their_rows():

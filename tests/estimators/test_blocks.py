@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from scipy.signal import lfilter
 
 import htvopt as ho
-from htvopt.estimators.blocks import block_folds, is_clustered
+from htvopt.estimators.data.blocks import block_folds, is_clustered
 
 
 @pytest.fixture
@@ -93,3 +94,30 @@ def test_a_steep_plane_gets_no_tension():
     rng = np.random.default_rng(0)
     X = rng.random((150, 1))
     assert ho.HTVRegressorCV(cv="blocks").fit(X, X[:, 0] + rng.normal(0, 0.01, 150)).tension_ == 0
+
+
+def test_blocks_are_as_good_as_shuffled_folds_between_survey_lines():
+    rng = np.random.default_rng(0)
+    lines = np.stack(np.meshgrid(np.arange(0, 1001, 4), np.arange(0, 1001, 100)), -1).reshape(-1, 2)
+    X = np.vstack([lines, rng.uniform(0, 1000, (2000, 2))])
+    truth = np.sin(X[:, 0] / 50) + np.cos(X[:, 1] / 300)
+    y = truth[: len(lines)] + rng.normal(0, 0.03, len(lines))
+    model = ho.HTVRegressorCV(cv="blocks").fit(lines, y)
+    assert np.std(model.predict(X[len(lines) :]) - truth[len(lines) :]) < 0.011
+
+
+@pytest.mark.parametrize("kind", [ho.HTVRegressorCV, ho.HTVAdditiveRegressor])
+def test_named_coordinates_give_the_error_at_a_new_site(kind):
+    rng = np.random.default_rng(0)
+    site = np.repeat(np.arange(25), 8)
+    X = pd.DataFrame(np.c_[rng.random((200, 2)), rng.random((25, 2))[site]], columns=[*"abxy"])
+    offsets = rng.normal(size=25)
+    y = X["a"] + offsets[site] + rng.normal(0, 0.1, 200)
+    for cv in ("blocks:x,y", "blocks:2, 3"):
+        model = kind(cv=cv).fit(X, y)
+        loss = model.cv_loss_ if hasattr(model, "cv_loss_") else model.cv_scores_.mean(axis=0).min()
+        assert np.sqrt(2 * loss) == pytest.approx(offsets.std(), rel=0.3)
+        assert model.cv_notice_ is None
+    assert "blocks:a,b" in kind(cv="blocks").fit(X, y).cv_notice_
+    with pytest.raises(ValueError, match="names 'z', but the features are"):
+        kind(cv="blocks:x,z").fit(X, y)

@@ -6,9 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linprog
 
 import htvopt as ho
-from htvopt.estimators.features import Sample
-from htvopt.estimators.rounding import common_step
-from htvopt.estimators.span import data_hull
+from htvopt.estimators.data.rounding import common_step
+from htvopt.estimators.data.sample import Sample
+from htvopt.estimators.data.span import find_span
+from htvopt.prediction.hull import DataHull
+
+
+def data_hull(sample):
+    return DataHull.of(find_span(sample), sample.X)
 
 
 def in_hull(X, queries):

@@ -15,7 +15,7 @@ EXPECTED_FAILURES_OF_CV = EXPECTED_FAILURES | {
 }
 CHECKS = [
     pytest.param(estimator, check, id=f"{type(estimator).__name__}-{check.func.__name__}")
-    for model in (ho.HTVRegressor(), ho.HTVRegressorCV(lams=3, cv=2))
+    for model in (ho.HTVRegressor(), ho.HTVRegressorCV())
     for estimator, check in estimator_checks_generator(model)
 ]
 

@@ -22,9 +22,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     group.add_argument(
         "--cv",
         metavar="HOW",
-        type=values.whole_number(2, "blocks", "gcv"),
-        help="a number of shuffled folds (default: 5); blocks, for clustered data such as tracks; "
-        "or gcv, which needs no folds",
+        type=values.folds,
+        help="a number of shuffled folds (default: 5); blocks, for clustered data such as tracks, "
+        "or blocks:X,Y if only those features are coordinates; or gcv, which needs no folds",
     )
     group.add_argument(
         "--extrapolate",

@@ -6,7 +6,7 @@ from typing import Any
 import htvopt as ho
 from htvopt.cli import inputs
 from htvopt.cli.fitting.training import Training
-from htvopt.estimators.settings import as_loss
+from htvopt.estimators.data.target import as_loss
 from htvopt.geometry.domain import as_domain
 
 _AS_NAMED = (

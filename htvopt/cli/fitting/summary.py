@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from htvopt._arrays import Floats
-from htvopt.cli import messages
+from htvopt.cli import messages, values
 from htvopt.cli.fitting.training import Training
-from htvopt.estimators.meshing import product_shape
-from htvopt.estimators.settings import as_loss
+from htvopt.estimators.data.blocks import is_blocks
+from htvopt.estimators.data.target import as_loss
+from htvopt.estimators.mesh.settings import spells_a_product
 from htvopt.function import CPWL
 from htvopt.prediction.predictor import Predictor, predictor_of
 
@@ -99,11 +100,13 @@ def _model(data: Training, model: Any) -> Lines:
     lines: Lines = {
         "mesh": f"{len(mesh.points):,} vertices, {len(mesh.simplices):,} simplices, d = {mesh.dim}"
     }
-    if getattr(model, "metric", None) == "learned" or (metric != 1).any():
+    grid = getattr(model, "grid_", getattr(model, "grid", None))
+    if spells_a_product(grid, metric) and model.domain is None:
+        grid = tuple(metric.astype(int))
+    if isinstance(grid, tuple):
+        lines["knots"] = ", ".join(f"{grid[k]} along {data.features[k]}" for k in model.support_)
+    elif getattr(model, "metric", None) == "learned" or (metric != 1).any():
         parts = [f"{data.features[k]} x {metric[k]:.4g}" for k in model.support_]
-        grid = getattr(model, "grid_", model.grid)
-        if product_shape(grid, metric, model.domain) is not None:
-            parts.append("which are the knots of a product grid")
         lines["metric"] = ", ".join(parts)
     if hasattr(model, "lams_"):
         lam, lams = f"{model.lam_:.4g}", model.lams_
@@ -119,7 +122,7 @@ def _model(data: Training, model: Any) -> Lines:
 
 def _choices(model: Any) -> str:
     """The flags that, with --lam, repeat a cross-validated fit."""
-    flags = [] if model.grid_ is None else [f"--grid {model.grid_}"]
+    flags = [] if model.grid_ is None else [f"--grid {values.spelled_grid(model.grid_)}"]
     if (model.metric_ != 1).any():
         flags.append(f"--metric {','.join(f'{factor:.4g}' for factor in model.metric_)}")
     if model.tension_:
@@ -147,7 +150,7 @@ def _error(model: Any, mean_loss: float) -> str:
 def _validation(model: Any) -> str:
     if hasattr(model, "cv_scores_"):
         scores = model.cv_scores_
-        how = f"over {len(scores)} folds" + " of whole blocks" * (model.cv == "blocks")
+        how = f"over {len(scores)} folds" + " of whole blocks" * is_blocks(model.cv)
         how = "by generalized cross-validation" if len(scores) == 1 else how
         return f"{_error(model, scores.mean(axis=0).min())}, {how}"
     if getattr(model, "cv_loss_", None) is not None:
@@ -193,10 +196,10 @@ def _worst_rows(
 
 def _place(row: np.void) -> str:
     """Where a row lies on a curve or a map, for files such as rasters that have no lines."""
-    values = [row[name] for name in row.dtype.names or ()]
-    if len(values) > 2 or not all(isinstance(value, float | np.datetime64) for value in values):
+    place = [row[name] for name in row.dtype.names or ()]
+    if len(place) > 2 or not all(isinstance(value, float | np.datetime64) for value in place):
         return ""
-    return f", at ({', '.join(map(_shown, values))})"
+    return f", at ({', '.join(map(_shown, place))})"
 
 
 def _lone_extremes(y: Floats) -> list[int]:

@@ -11,21 +11,25 @@ from sklearn.utils.validation import check_is_fitted
 from htvopt._arrays import Floats, as_nonnegative
 from htvopt.estimators.additive import arguments, tuning
 from htvopt.estimators.additive.categories import category_counts, without_identifiers
-from htvopt.estimators.additive.counts import merged, weight_of_one
 from htvopt.estimators.additive.growth import Growth, Task
 from htvopt.estimators.additive.statement import Statement
-from htvopt.estimators.additive.working import median, spread
 from htvopt.estimators.base import Estimator
-from htvopt.estimators.features import Sample
-from htvopt.estimators.passes import run_pass
-from htvopt.estimators.splits import Fold, make_folds
-from htvopt.losses import Loss
+from htvopt.estimators.data.blocks import blocks_notice
+from htvopt.estimators.data.folds import Fold, make_folds, run_folds
+from htvopt.estimators.data.sample import Sample, equal_rows
+from htvopt.estimators.data.span import find_span
+from htvopt.estimators.data.target import scaled_target
+from htvopt.estimators.data.weights import is_frequency_table, observation_numbers
+from htvopt.losses import Binomial, Loss
 from htvopt.prediction.additive import Term, TermSum
+from htvopt.prediction.hull import DataHull
 from htvopt.prediction.predictor import predictor_of
 from htvopt.problem import Problem
 from htvopt.solvers import Solution
+from htvopt.solvers.linear.threads import serial_blas
 
 _LEAST_FOR_FOLDS = 40  # rows; on fewer, held-out losses are too noisy to choose by
+_MOST_FOR_A_HULL = 4  # features; in more, nearly every row is a corner and every new one outside
 _ENOUGH_HELD_OUT = 10_000  # rows, after which the default takes no further fold
 
 Features = tuple[str | int, ...]
@@ -103,12 +107,10 @@ class AdditiveEstimator(Estimator):
         signs = self._monotonic_signs()
         counts = category_counts(self.columns_, signs)
         task = Task(loss, counts, *arguments.read_interactions(self.interactions, self.columns_))
-        X, _, weights = rows.take(np.flatnonzero(rows.weights))
+        X, _, weights = counted = rows.counted()
         rows = rows._replace(X=without_identifiers(rows.X, self.columns_))
-        one = weight_of_one(rows.take(np.flatnonzero(rows.weights)), loss.classifies)
-        rows = rows._replace(weights=rows.weights / one)
-        folds = self._folds(rows, groups)
-        fits = [self._fit_sum(rows._replace(y=y), task, folds, signs) for y in targets]
+        with serial_blas():
+            fits = [self._fit_sum(rows._replace(y=y), task, groups, signs) for y in targets]
 
         self.function_ = TermSum(
             np.array([fit.intercept for fit in fits]),
@@ -116,11 +118,16 @@ class AdditiveEstimator(Estimator):
             np.nan_to_num([np.fmin.reduce(X), np.fmax.reduce(X)]),
             self.extrapolate,
         )
-        self.support_, self.link_, self.hull_ = np.arange(X.shape[1]), loss.link, None
+        self.support_, self.link_, self.hull_ = (
+            np.arange(X.shape[1]),
+            loss.link,
+            self._hull(counted),
+        )
+        self.cv_notice_ = blocks_notice(self.cv, self.columns_)
         _, _, problems, solutions, losses = map(list, zip(*fits, strict=True))
         self.problem_ = problems if len(fits) > 1 else problems[0]
         self.solution_ = solutions if len(fits) > 1 else solutions[0]
-        self.cv_loss_ = float(np.mean(losses)) if folds else None
+        self.cv_loss_ = None if None in losses else float(np.mean(losses))
         names = self.columns_.names or range(X.shape[1])
         self.term_importances_ = {}
         for terms in zip(*self.function_.terms, strict=True):
@@ -129,41 +136,61 @@ class AdditiveEstimator(Estimator):
             importance = float(np.average(sizes, weights=weights))
             self.term_importances_[tuple(names[j] for j in features)] = importance
 
+    def _hull(self, rows: Sample) -> DataHull | None:
+        """That of the features which have an order, if they are few."""
+        ordered = np.setdiff1d(np.arange(rows.X.shape[1]), list(self.columns_.categories))
+        complete = np.flatnonzero(~np.isnan(rows.X[:, ordered]).any(axis=1))
+        if not (0 < len(ordered) <= _MOST_FOR_A_HULL and len(complete)):
+            return None
+        X = rows.X[complete]
+        span = find_span(rows.take(complete)._replace(X=X[:, ordered]))
+        return DataHull.of(span.among(ordered, X.shape[1]), X)
+
     def _folds(self, rows: Sample, groups: ArrayLike | None) -> list[Fold]:
-        if isinstance(self.cv, str):  # blocks need a place for every row
-            middle = np.nan_to_num(np.fmin.reduce(rows.X) + np.fmax.reduce(rows.X)) / 2
-            rows = rows._replace(X=np.where(np.isnan(rows.X), middle, rows.X))
         if self.cv is not None:
-            return make_folds(self.cv, rows, groups)
-        if np.count_nonzero(rows.weights) < _LEAST_FOR_FOLDS:
+            return make_folds(self.cv, rows, self.columns_, groups)
+        if observation_numbers(rows.counted()).max() + 1 < _LEAST_FOR_FOLDS:
             return []
-        folds = make_folds(None, rows, groups)
+        folds = make_folds(None, rows, self.columns_, groups)
         return folds[: -(-_ENOUGH_HELD_OUT // len(folds[0].test))]
 
-    def _fit_sum(self, rows: Sample, task: Task, folds: list[Fold], signs: Floats) -> _Fitted:
-        counted = np.flatnonzero(rows.weights)
-        _, y, weights = rows.take(counted)
-        origin, unit, degree = 0.0, 1.0, task.loss.degree
-        if degree is not None:
-            origin, unit = median(y, weights), spread(y, weights) or 1.0
-            rows = rows._replace(y=(rows.y - origin) / unit)
-            task = task._replace(loss=task.loss.in_units(unit))
-
+    def _fit_sum(
+        self, rows: Sample, task: Task, groups: ArrayLike | None, signs: Floats
+    ) -> _Fitted:
+        loss = task.loss
+        if loss.classifies and is_frequency_table(rows.counted()):
+            rows, loss = _as_shares(rows), Binomial()
+        folds = self._folds(rows, groups)
+        rows, loss, origin, unit = scaled_target(rows, loss, robust=True)
+        task = task._replace(loss=loss)
         trials = [(rows.take(train), rows.take(test), task) for train, test in folds]
-        losses = run_pass("folds", tuning.held_out_losses, trials, self.n_jobs, self.progress)
+        losses = run_folds("folds", tuning.held_out_losses, trials, self.n_jobs, self.progress)
         sizes = np.array([rows.weights[fold.test].sum() for fold in folds])
         choice = tuning.choose(losses, sizes, task.n_pairs)
         if choice.n_pairs == 0:
             task = task._replace(n_pairs=0)
-        growth = Growth(merged(rows.take(counted)), task)
+        growth = Growth(rows.counted(), task)
         ranks, n_fixed = tuning.ranked_terms(growth)
         statement = Statement(growth, ranks[: n_fixed + choice.n_pairs], choice.strength, signs)
         del growth, trials  # the solver needs their memory
         problem = statement.problem(self.lam)
         solution = problem.solve(self.solver, self.tol, progress=self.progress)
         intercept, terms = statement.terms(solution.c, unit)
-        cv_loss = choice.loss and choice.loss * unit ** (degree or 0)
+        cv_loss = choice.loss and choice.loss * unit ** (loss.degree or 0)
         return _Fitted(origin + intercept, terms, problem, solution, cv_loss)
+
+
+def _as_shares(rows: Sample) -> Sample:
+    """Each site's share of the label 1 and its total weight, in one of its rows.
+
+    The scatter of the shares then shows how much evidence the weights carry, whatever their unit.
+    """
+    counted = np.flatnonzero(rows.weights)
+    first, site = equal_rows(rows.X[counted])
+    sites = rows._replace(y=np.where(rows.y > 0, 1.0, 0.0)).take(counted).averaged(first, site)
+    y, weights = np.zeros((2, len(rows.y)))
+    y[counted[first]], weights[counted[first]] = sites.y.clip(0, 1), sites.weights
+    return Sample(rows.X, y, weights)
 
 
 def _aligned(sums: Sequence[Sequence[Term]]) -> tuple[tuple[Term, ...], ...]:

@@ -53,7 +53,7 @@ class HTVAdditiveClassifier(ClassifierMixin, AdditiveEstimator):
     def decision_function(self, X: ArrayLike) -> Floats:
         """The log-odds of `classes_[1]`, or of each of more than two classes against the rest."""
         points = self._points(X)
-        return self.function_(points)
+        return predictor_of(self).scores(points)
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """The probability of each of `classes_` (columns) at each row of X."""

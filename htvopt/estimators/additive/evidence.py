@@ -17,7 +17,7 @@ from scipy import linalg, sparse
 from htvopt._arrays import Floats, Mask, Sparse
 from htvopt.estimators.additive.blocks import Block, Key, forward_map
 from htvopt.estimators.additive.gram import gram
-from htvopt.estimators.additive.working import Slopes, WorkingLoss
+from htvopt.estimators.data.working_loss import Slopes, WorkingLoss
 
 _MOST_STEPS = 25
 _SETTLED = 0.02  # a step of the fit, in standard errors of the fit, at which the search ends
@@ -68,13 +68,15 @@ class Evidence:
         start: Start | None = None,
     ) -> None:
         self.blocks, self.maps, self.working = blocks, maps, working
+        self._is_logarithmic = not working.is_in_units and working.loss.link != "logit"
         self._H = forward_map(maps, len(working.y))
         self.shapes = sparse.block_diag([[[1.0]], *(b.modes.shapes for b in blocks)], format="csr")
         self._roughness = np.concatenate([[0.0], *(b.modes.roughness for b in blocks)])
         counts = [1, *(len(b.modes.roughness) for b in blocks)]
         self.owners = np.repeat(np.arange(-1, len(blocks)), counts)
         """The term of each mode."""
-        known, self.predictions, used = start or ({}, np.full(len(working.y), working.start), 1.0)
+        self.level = working.level()
+        known, self.predictions, used = start or ({}, np.full(len(working.y), self.level), 1.0)
         fresh = Weights(working.unit**-2, working.unit**-2)
         self._logs = np.log([known.get(b.key, fresh) for b in blocks]).reshape(-1, 2).T
         self._search(used)
@@ -116,6 +118,9 @@ class Evidence:
         all_bend = self.by_term(1.0 * (self._roughness == 0)) == 0
         for count in range(_MOST_STEPS):
             self.slopes = working.slopes(self.predictions)
+            if working.is_in_units:  # a row's own curvature would depend on its noise
+                even = np.full(len(weights), working.curvature(self.slopes))
+                self.slopes = self.slopes._replace(second=even)
             self.dispersion = working.dispersion(self.slopes, degrees_of_freedom)
             before = self.predictions
             self._newton(first=count == 0)
@@ -147,15 +152,15 @@ class Evidence:
         self.precisions[0] = LEVEL_PRECISION / working.unit**2
         # Rounding in the Hessian must not outweigh the prior where features are collinear.
         self.precisions += _ROUNDING * self.hessian.diagonal().max()
-        pull = curvatures * (self.predictions - working.start) - working.weights * slopes.first
+        pull = curvatures * (self.predictions - self.level) - working.weights * slopes.first
         self.pull = self.shapes.T @ (self._H.T @ pull) / self.dispersion
         factor = cholesky(self.hessian, self.precisions)
         root = self._root = linalg.lapack.dtrtri(factor, overwrite_c=True)[0]
         variances = np.einsum("ij,ij->i", root, root)
         self.leverages = np.clip(1 - self.precisions * variances, 1e-12, 1 - 1e-12)
         amplitudes = root @ (self.pull @ root)
-        change = working.start + self._H @ (self.shapes @ amplitudes) - self.predictions
-        length = 1.0 if first and not working.is_logarithmic else self._length(change)
+        change = self.level + self._H @ (self.shapes @ amplitudes) - self.predictions
+        length = 1.0 if first and not self._is_logarithmic else self._length(change)
         self.amplitudes = amplitudes
         self.predictions = self.predictions + length * change
 
@@ -179,7 +184,7 @@ class Evidence:
         """The share of a step to take, by which is less where the loss bends more than assumed."""
         working, slopes = self.working, self.slopes
         longest = 1.0
-        if working.is_logarithmic:
+        if self._is_logarithmic:
             longest = _LONGEST_STEP / max(np.abs(change).max(), _LONGEST_STEP)
         assumed = np.sum(working.weights * slopes.second * change**2)
         if assumed == 0:

@@ -11,8 +11,9 @@ from htvopt.estimators.additive.axes import Feature
 from htvopt.estimators.additive.blocks import Block, Key
 from htvopt.estimators.additive.evidence import Evidence, Start
 from htvopt.estimators.additive.pairs import pair_support
-from htvopt.estimators.additive.working import WorkingLoss
-from htvopt.estimators.features import Sample
+from htvopt.estimators.data.sample import Sample
+from htvopt.estimators.data.weights import Observations
+from htvopt.estimators.data.working_loss import WorkingLoss
 from htvopt.losses import Loss
 
 # A term at level k has up to 2**k + 1 knots on each axis.
@@ -32,6 +33,7 @@ _CROWDED = 0.4  # a term that uses this share of its degrees of freedom gets twi
 _IDLE = 0.3  # degrees of freedom; a pair that uses fewer is not worth its share of the time
 _CLEARER = 0.6  # once the noise has fallen to this share, pairs that it hid are looked for
 _ROUNDS = 5
+_LEAST_NOISE = 1e-3  # in spreads of y; exact data would otherwise leave no penalty at all
 
 
 class Task(NamedTuple):
@@ -48,13 +50,14 @@ class Task(NamedTuple):
 class Growth:
     """The candidate terms for some training rows; `fit` is their evidence."""
 
-    def __init__(self, sample: Sample, task: Task) -> None:
+    def __init__(self, rows: Sample, task: Task) -> None:
+        sample = Observations.of(rows)
         self._X, self._weights, self._task = sample.X, sample.weights, task
         columns = zip(sample.X.T, task.n_categories, strict=True)
         self.features = [Feature(x, sample.weights, count) for x, count in columns]
         self._varying = [j for j, feature in enumerate(self.features) if feature.varies]
         self._maps: dict[Block, Sparse] = {}
-        working = WorkingLoss(task.loss, sample)
+        working = WorkingLoss(task.loss, sample, _LEAST_NOISE)
         blocks, noise_at_search = self._first_blocks(), np.inf
         self.fit = self._evidence(blocks, working, None)
         for _ in range(_ROUNDS):
@@ -88,7 +91,7 @@ class Growth:
     def _first_blocks(self) -> list[Block]:
         def affordable(level: int) -> bool:
             sizes = (min(len(self.features[j].values), 2**level + 1) for j in self._varying)
-            return 4**level <= self._weights.sum() and sum(sizes) <= _CURVE_VERTICES
+            return 4**level <= round(self._weights.sum()) and sum(sizes) <= _CURVE_VERTICES
 
         level = max(filter(affordable, _CURVE_LEVELS), default=1)
         blocks = [self._block((j,), level) for j in self._varying]

@@ -27,7 +27,7 @@ def pair_support(fit: Evidence, coarse: Sequence[Block], X: Floats) -> Floats:
         Z = block.modes.shapes
         shapes.append(Z @ np.linalg.eigh(Z.T @ (H.T @ (sparse.diags_array(weights) @ H) @ Z))[1])
     starts = np.cumsum([0, *(Z.shape[1] for Z in shapes)])
-    factors = np.array([first, second * np.ones(len(X)), first**2 / fit.dispersion]) * weights
+    factors = np.array([first, second, first**2 / fit.dispersion]) * weights
     scores, expected, observed = sums = np.zeros((3, starts[-1], starts[-1]))
     for start in range(0, len(X), _CHUNK):
         rows = slice(start, start + _CHUNK)

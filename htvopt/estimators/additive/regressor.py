@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from htvopt.estimators.additive.base import AdditiveEstimator, Features
 from htvopt.estimators.base import Regressor
-from htvopt.estimators.settings import checked_loss
+from htvopt.estimators.data.target import checked_loss
 from htvopt.losses import Loss
 
 
@@ -29,10 +29,12 @@ class HTVAdditiveRegressor(AdditiveEstimator, Regressor):
         monotonic_cst: 1 (rising), -1 (falling) or 0 for each feature, or a dict by feature name.
             It holds everywhere, for the whole sum.
         extrapolate: Beyond a feature's training range, "project" holds each term at its last
-            value, "tangent" lets the curves go on with their last slope, and "nan" gives NaN.
+            value, and "tangent" lets the curves go on with their last slope. "nan" gives NaN
+            wherever `inside_hull` is False.
         cv: The folds that choose the number of pairs and the strength of the penalties: a count,
-            "blocks", a scikit-learn splitter, or pairs of indices. None is five shuffled folds,
-            of which a large table uses only enough to hold out 10,000 rows.
+            "blocks" or "blocks:A,B" as for `HTVRegressorCV`, a scikit-learn splitter, or pairs of
+            indices. None is five shuffled folds, of which a large table uses only enough to hold
+            out 10,000 rows.
         n_jobs: How many folds joblib runs at once.
         solver: As for `Problem.solve`, like `tol` and `progress`.
 
@@ -42,6 +44,7 @@ class HTVAdditiveRegressor(AdditiveEstimator, Regressor):
         term_importances_: For each, its mean absolute value over the training rows.
         intercept_: The constant of the sum.
         cv_loss_: The mean held-out loss of the choice that the folds made, or None without folds.
+        cv_notice_: None, or a few sentences that say so if `cv_loss_` may understate the error.
         problem_: The `Problem` that was solved, in standardised units.
         solution_: Its `Solution`.
 

@@ -39,8 +39,9 @@ class Statement:
         self._H = forward_map([*(fit.maps[k] for k in kept), helpers], len(working.y))
 
         pin = _PIN * np.sum(working.weights * fit.slopes.second)
-        level = 0.0 if working.loss.link == "identity" else LEVEL_PRECISION
-        creases, squares = [np.zeros((0, 1))], [np.sqrt([[level]])]
+        # Only where all labels agree, or all counts are 0, does the intercept need holding.
+        is_unbounded = not np.ptp(working.y) and (working.loss.link == "logit" or not working.y[0])
+        creases, squares = [np.zeros((0, 1))], [np.sqrt([[LEVEL_PRECISION * is_unbounded]])]
         weights = fit.weights
         for k, block in zip(kept, self._blocks, strict=True):
             size, bend = weights[block.key]
@@ -54,7 +55,7 @@ class Statement:
             squares.append(sparse.diags_array(rows) @ block.contrasts)
         n_helpers = self._monotone.n_helpers
         creases.append(np.zeros((0, n_helpers)))
-        squares.append(np.sqrt(LEVEL_PRECISION) * sparse.eye_array(n_helpers))
+        squares.append(np.sqrt(fit.dispersion * LEVEL_PRECISION) * sparse.eye_array(n_helpers))
         self._L, self._A = _block_diagonal(creases), _block_diagonal(squares)
 
     def problem(self, lam: float) -> Problem:

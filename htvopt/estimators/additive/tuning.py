@@ -12,10 +12,9 @@ from scipy import linalg
 
 from htvopt._arrays import Floats, Indices
 from htvopt.estimators.additive.blocks import forward_map
-from htvopt.estimators.additive.counts import merged
 from htvopt.estimators.additive.evidence import cholesky
 from htvopt.estimators.additive.growth import Growth, Task
-from htvopt.estimators.features import Sample
+from htvopt.estimators.data.sample import Sample
 
 
 class Strength(NamedTuple):
@@ -45,7 +44,7 @@ def held_out_losses(train: Sample, held_out: Sample, task: Task) -> Floats:
     With the modes in the order of their terms' ranks, one Cholesky factor holds the factors of
     all these nested models.
     """
-    growth = Growth(merged(train), task)
+    growth = Growth(train, task)
     fit, (ranks, n_fixed) = growth.fit, ranked_terms(growth)
     groups = [np.flatnonzero(fit.owners == term) for term in (-1, *ranks)]
     order, ends = np.concatenate(groups), np.cumsum(list(map(len, groups)))[n_fixed:]
@@ -58,7 +57,7 @@ def held_out_losses(train: Sample, held_out: Sample, task: Task) -> Floats:
         factor = cholesky(hessian, precisions[order])
         halfway = linalg.solve_triangular(factor, fit.pull[order], trans="T")
         nested = np.where(np.arange(len(order))[:, None] < ends, halfway[:, None], 0.0)
-        predictions = fit.working.start + H @ (shapes @ linalg.solve_triangular(factor, nested))
+        predictions = fit.level + H @ (shapes @ linalg.solve_triangular(factor, nested))
         for k, each in enumerate(predictions.T):
             row[k] = np.average(task.loss(each, held_out.y), weights=held_out.weights)
     return losses

@@ -1,6 +1,5 @@
 """Hand a problem to a solver of CVXPY's, and get its status back."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -27,9 +26,11 @@ def call(
         raw = interruptibly(
             lambda: chain.solve_via_data(problem, data, True, verbose, options), meanwhile
         )
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            problem.unpack_results(raw, chain, inverse)
+        # `unpack_results` would warn of an inaccurate point, which our certificate judges anyway.
+        solution = chain.invert(raw, inverse)
+        if solution.status in cp.settings.ERROR:
+            return "solver_error"
+        problem.unpack(solution)
     except cp.SolverError:
         return "solver_error"
     return str(problem.status)

@@ -78,7 +78,7 @@ class Conic(Engine):
             verdict = monitor.judge(point)
             if not self._model.is_known:
                 verdict = self._on_its_word(verdict, accuracy, status, monitor.tol)
-            done += form.problem.solver_stats.num_iters or 0
+            done += form.problem.solution.attr.get(cp.settings.NUM_ITERS) or 0
             if monitor.record(self.name, done, verdict, _NO_LIMIT):
                 return
             monitor.settle()

@@ -107,6 +107,8 @@ class _Team:
         for library, limit, own in zip(self._libraries, limits, self._limits, strict=True):
             if own > 1:
                 library.set_num_threads(limit)
+                # From threadpoolctl 3.8 on, other threads are ignored until this one gives way.
+                getattr(library, "clear_controlling_thread", lambda: None)()
 
 
 @cache

@@ -53,6 +53,6 @@ def test_a_class_of_one_row():
     assert model.predict_proba(X)[:, 1].mean() == pytest.approx(1 / 60, rel=0.01)
 
 
-@parametrize_with_checks([ho.HTVAdditiveRegressor(1, cv=2), Classifier(0, cv=2)])
+@parametrize_with_checks([ho.HTVAdditiveRegressor(), Classifier()])
 def test_scikit_learn_check(estimator, check):
     check(estimator)

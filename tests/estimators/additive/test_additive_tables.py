@@ -11,18 +11,32 @@ Additive = ho.HTVAdditiveRegressor
 
 @pytest.mark.parametrize("largest", [2, 10, 5000])
 def test_whole_weights_do_not_make_noise_look_like_signal(largest):
-    rng = np.random.default_rng(0)
-    X, y, weights = rng.random((300, 4)), rng.normal(size=300), rng.integers(1, largest + 1, 300)
-    whole, nudged = (Additive(0, cv=2).fit(X, y, w).predict(X) for w in (weights, weights + 1e-6))
-    np.testing.assert_allclose(whole, nudged, atol=1e-3)
-    assert whole.std() < 0.12
+    spreads = []
+    for rng in map(np.random.default_rng, range(6)):
+        X, y, weights = rng.random((300, 4)), rng.normal(size=300), rng.integers(largest, size=300)
+        spreads.append(Additive(0, cv=2).fit(X, y, weights + 1).predict(X).std())
+    assert np.mean(spreads) < 0.08
 
 
-def test_a_table_of_frequencies():
+@pytest.mark.parametrize("unit", [1, 1e-4])
+def test_a_table_of_frequencies(unit):
     X = np.array([[0, 0], [0, 1], [1, 0], [1, 1]] * 2)
     counts = np.array([900, 500, 500, 100, 100, 500, 500, 900])
-    model = ho.HTVAdditiveClassifier().fit(X, np.arange(8) >= 4, counts)
+    model = ho.HTVAdditiveClassifier().fit(X, np.arange(8) >= 4, unit * counts)
     np.testing.assert_allclose(model.predict_proba(X[:4])[:, 1], [0.1, 0.5, 0.5, 0.9], atol=0.005)
+
+
+def test_a_table_of_frequencies_is_as_good_as_its_rows():
+    rng = np.random.default_rng(0)
+    X = rng.integers(6, size=(20_000, 3))
+    chance = 1 / (1 + np.exp(-np.sin(X[:, 0]) - 0.1 * (X[:, 1] - 2) * (X[:, 2] - 2)))
+    y = rng.random(20_000) < chance
+    rows, counts = np.unique(np.c_[X, y], axis=0, return_counts=True)
+    counted, listed = (
+        np.std(ho.HTVAdditiveClassifier().fit(*data).predict_proba(X)[:, 1] - chance)
+        for data in ((rows[:, :3], rows[:, 3], counts), (X, y))
+    )
+    assert counted < 1.2 * listed
 
 
 def test_equal_rows_of_coarse_features_all_count():
@@ -76,3 +90,46 @@ def test_blocked_folds_with_gaps(frame):
     X, y = frame
     model = Additive(cv="blocks").fit(X.where(X.age > 22), y)
     assert model.cv_loss_ == pytest.approx(y.var() / 2, rel=0.1)
+
+
+@pytest.mark.parametrize("other", [None, "category", "gaps"])
+def test_the_hull_is_that_of_the_data_and_not_their_box(other, tmp_path):
+    X = pd.DataFrame(np.sort(np.random.default_rng(0).random((200, 2))), columns=["x", "y"])
+    new = pd.DataFrame({"x": [0.3, 0.7], "y": [0.7, 0.3]})
+    if other == "category":
+        X["kind"], new["kind"] = ["a", "b", None, "c"] * 50, ["b", None]
+    if other == "gaps":
+        X.loc[:9, "x"] = np.nan
+    Additive(0, extrapolate="nan", cv=2).fit(X, X["y"] ** 2).save(tmp_path / "model.npz")
+    model = ho.load(tmp_path / "model.npz")
+    assert model.inside_hull(X).all()
+    assert model.inside_hull(new).tolist() == [True, False]
+    np.testing.assert_allclose(model.predict(new), [0.49, np.nan], atol=0.01)
+
+
+def test_a_raster_ends_at_the_hull():
+    pytest.importorskip("xarray")
+    X = np.sort(np.random.default_rng(0).random((400, 2)))
+    cells = Additive(0, cv=2).fit(X, X[:, 1] ** 2).raster(0.02, [0, 1, 0, 1])
+    assert float(cells.notnull().mean()) == pytest.approx(0.48, abs=0.03)
+
+
+@pytest.mark.parametrize("labels", [["no", "yes"], [3, 5, 7], [False, True]])
+def test_no_label_is_invented_outside(labels):
+    X = np.linspace(0, 1, 90)[:, None]
+    y = np.repeat(labels, 90 // len(labels))
+    model = ho.HTVAdditiveClassifier(extrapolate="nan", cv=2).fit(X, y)
+    inside, outside = model.predict([[0.95], [2.0]])
+    assert (inside, pd.isna(outside)) == (labels[-1], True)
+    assert np.isnan(model.predict_proba([[2.0]])).all()
+    assert model.predict(X).dtype == y.dtype
+
+
+def test_a_high_quantile_of_mostly_zeros_rises():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(8):
+        x = rng.random(1500)
+        y = (rng.random(1500) < 0.05 + 0.4 * x) * rng.exponential(10, 1500)
+        found.append(Additive(loss="quantile:0.95").fit(x[:, None], y).predict([[0.05], [0.95]]))
+    assert np.diff(found).min() > 5
+    np.testing.assert_allclose(np.mean(found, axis=0), [3.4, 21.5], atol=3)

@@ -1,0 +1,85 @@
+"""Which rows each fold of a cross-validation trains on and holds out, and how folds are run."""
+
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
+from sklearn.model_selection import KFold, check_cv
+
+from htvopt._arrays import Indices
+from htvopt._progress import progress_bar
+from htvopt.estimators.data.blocks import block_coordinates, block_folds
+from htvopt.estimators.data.sample import Sample
+from htvopt.estimators.data.weights import observation_numbers
+from htvopt.prediction.columns import Columns
+
+N_FOLDS = 5
+
+Result = TypeVar("Result")
+
+
+class Fold(NamedTuple):
+    train: Indices
+    test: Indices
+
+
+def make_folds(
+    cv: Any, rows: Sample, columns: Columns, groups: ArrayLike | None = None
+) -> list[Fold]:
+    """The folds for a count (shuffled), "blocks", a scikit-learn splitter or index pairs.
+
+    `rows` are all of the user's rows, as splitters and `groups` count them. Those of zero weight
+    are in no fold. Our own folds keep copies together, and ignore the order of the rows.
+    """
+    cv = N_FOLDS if cv is None else cv
+    counted = rows.weights > 0
+    if not isinstance(cv, Integral | str):
+        numbers = np.arange(len(counted))
+        folds = [
+            Fold(numbers[train][counted[train]], numbers[test][counted[test]])
+            for train, test in check_cv(cv).split(rows.X, rows.y, groups)
+        ]
+        if not folds or not all(len(train) and len(test) for train, test in folds):
+            raise ValueError("cv must give folds with rows of positive weight on both sides.")
+        return folds
+    if groups is not None:
+        raise ValueError("groups needs a splitter that uses them, such as cv=GroupKFold().")
+    numbers = observation_numbers(rows.counted())
+    kept = np.flatnonzero(counted)[np.argsort(numbers, kind="stable")]
+    if isinstance(cv, str):
+        fold = block_folds(rows.X[kept][:, block_coordinates(cv, columns)], N_FOLDS)
+    else:
+        # With fewer observations than folds, there is nothing to hold out but copies.
+        numbers = np.sort(numbers) if numbers.max() + 1 >= int(cv) else np.arange(len(kept))
+        fold = np.empty(numbers.max() + 1, dtype=np.intp)
+        for k, (_, test) in enumerate(KFold(int(cv), shuffle=True, random_state=0).split(fold)):
+            fold[test] = k
+        fold = fold[numbers]
+    return [Fold(kept[fold != k], kept[fold == k]) for k in np.unique(fold)]
+
+
+def run_folds(
+    label: str,
+    task: Callable[..., Result],
+    arguments: Sequence[tuple[Any, ...]],
+    n_jobs: int | None,
+    progress: bool,
+) -> list[Result]:
+    """`task(*each)` for each of `arguments`, in order, under whichever joblib back end is set.
+
+    The task must be a module's function or method, for the back ends that use plain pickle.
+    """
+    n_jobs = n_jobs if len(arguments) > 1 else 1
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # this back end hands over all results at once
+        parallel = Parallel(n_jobs=n_jobs)
+    results = []
+    with progress_bar(label, progress, total=len(arguments)) as bar:
+        for result in parallel(delayed(task)(*each) for each in arguments):
+            results.append(result)
+            bar.update()
+    return results
