@@ -1,4 +1,4 @@
-"""How strongly to penalise each term, by the marginal likelihood of a Gaussian stand-in.
+"""How strongly to penalise each term, by the marginal likelihood of a Gaussian surrogate.
 
 With dozens of terms, a search over every weight is out of reach. So the HTV is replaced by the
 integral of the squared second derivative, which makes the amplitude of each of a term's modes a
@@ -45,7 +45,7 @@ class Start(NamedTuple):
 
 
 class Evidence:
-    """The stand-in's fit, with each term's weights at their most probable.
+    """The surrogate's fit, with each term's weights at their most probable.
 
     Vectors over the modes start with the intercept.
     """

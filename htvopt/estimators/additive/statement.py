@@ -46,7 +46,7 @@ class Statement:
         for k, block in zip(kept, self._blocks, strict=True):
             size, bend = weights[block.key]
             factor = strength.surfaces if len(block.axes) > 1 else strength.curves
-            # The HTV gets the weight with which the stand-in typically pulls at a crease.
+            # The HTV gets the weight with which the surrogate typically pulls at a crease.
             variances = (fit.leverages / fit.precisions)[fit.owners == k]
             pull = bend * np.sqrt(factor * block.modes.pulls @ variances)
             creases.append(fit.dispersion * pull * block.creases)

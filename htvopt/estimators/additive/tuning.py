@@ -39,7 +39,7 @@ def ranked_terms(growth: Growth) -> tuple[Indices, int]:
 
 
 def held_out_losses(train: Sample, held_out: Sample, task: Task) -> Floats:
-    """The stand-in's mean loss for each of `STRENGTHS` (rows), with 0, 1, 2, ... pairs (columns).
+    """The surrogate's mean loss for each of `STRENGTHS` (rows), with 0, 1, 2, ... pairs (columns).
 
     With the modes in the order of their terms' ranks, one Cholesky factor holds the factors of
     all these nested models.
