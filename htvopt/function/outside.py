@@ -36,7 +36,7 @@ def check_extrapolation(rule: str) -> None:
 def make_rule(name: str, mesh: Mesh, values: Floats, gradients: Floats, scale: Floats) -> Rule:
     """The named rule, for a function with these vertex values and simplex gradients."""
     if name == "nan":
-        return _Undefined()
+        return _NotANumber()
     if name == "nearest":
         return _NearestVertex(mesh, values, scale)
     slopes: _Constant | _BorderSlopes
@@ -54,7 +54,7 @@ def trend(mesh: Mesh, values: Floats) -> Floats:
     return np.linalg.solve(frame.axes.T, slope)
 
 
-class _Undefined:
+class _NotANumber:
     def __call__(self, X: Floats) -> Floats:
         return np.full(len(X), np.nan)
 

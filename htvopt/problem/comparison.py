@@ -12,7 +12,7 @@ import numpy as np
 from htvopt._arrays import EPSILON
 from htvopt._errors import SolverError
 from htvopt._messages import Message, Setting
-from htvopt.problem.line_up import NEARLY_THERE, Budget, line_up
+from htvopt.problem.line_up import NEARLY_THERE, IterationBudget, line_up
 from htvopt.problem.report import Report, Run, judged
 from htvopt.problem.statement import Problem, limits_for, model_of, runner_for
 from htvopt.solvers import CVXPY, Solution, Solver
@@ -89,7 +89,9 @@ def crosscheck(
     return judged(compared, voters, tol, slack, everyone=bool(solvers))
 
 
-def _solve(runner: Runner, lam: float, limits: Limits, budget: Budget | None) -> Solution | None:
+def _solve(
+    runner: Runner, lam: float, limits: Limits, budget: IterationBudget | None
+) -> Solution | None:
     solution = None
     with suppress(SolverError):
         if budget is None:

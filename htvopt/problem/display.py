@@ -6,7 +6,7 @@ from htvopt.constraints.base import Constraint, constraint_formula
 from htvopt.losses.base import is_built_in
 from htvopt.penalties import Penalty, penalty_formula
 from htvopt.solvers.auto import Auto, plan
-from htvopt.solvers.interior_point.engine import InteriorPoint
+from htvopt.solvers.interior_point.engine import InteriorPointEngine
 from htvopt.terms.misfits import ConicMisfit, Misfit
 from htvopt.terms.model import Model
 from htvopt.terms.rows import Rows
@@ -128,6 +128,6 @@ def _reasons(model: Model) -> Iterator[str]:
             yield f"E{k} {term.obstacle}, so CVXPY solves the problem, without a gap"
         elif not is_built_in(type(term.loss)):
             yield f"E{k} is elementwise, so the native solvers and the gap apply to it"
-    reason = InteriorPoint.objection(model)
+    reason = InteriorPointEngine.objection(model)
     if reason and all(term.is_known for term in model.observations):
         yield f"the interior-point solver is passed over, as {reason}"

@@ -14,7 +14,7 @@ from htvopt._errors import SolverError
 from htvopt.solvers.certificate.gap import Certificate, Certifier
 from htvopt.solvers.diagnosis.infeasible import check_feasible
 from htvopt.solvers.diagnosis.unbounded import Boundedness
-from htvopt.solvers.interior_point.engine import InteriorPoint
+from htvopt.solvers.interior_point.engine import InteriorPointEngine
 from htvopt.solvers.monitor import Limits, Monitor
 from htvopt.terms.misfits import ElementwiseMisfit
 from htvopt.terms.model import Model
@@ -75,7 +75,7 @@ def _one_sided_slopes(term: ElementwiseMisfit, distance: float) -> tuple[Floats,
 
 class _Solver:
     def __init__(self, model: Model) -> None:
-        self._engine, self._certifier = InteriorPoint(model), Certifier(model)
+        self._engine, self._certifier = InteriorPointEngine(model), Certifier(model)
 
     def __call__(self, lam: float) -> Certificate:
         monitor = Monitor(self._certifier, lam, _LIMITS)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from htvopt.solvers.auto import GENERAL_SOLVER
 from htvopt.solvers.fista.engine import Fista
-from htvopt.solvers.interior_point.engine import InteriorPoint, step_cost
+from htvopt.solvers.interior_point.engine import InteriorPointEngine, step_cost
 from htvopt.solvers.linear.normal_equations import NormalEquations
 from htvopt.terms.model import Model
 
@@ -28,18 +28,18 @@ NEARLY_THERE = 1e-2  # the gap
 _PER_ENTRY, _IN_PYTHON, _WITH_ROOTS = 20, 5e4, 5
 
 
-class Budget(NamedTuple):
+class IterationBudget(NamedTuple):
     """Counts of iterations: for every run, and for one that is then nearly there."""
 
     first: int
     further: int
 
 
-def line_up(model: Model) -> dict[str, Budget | None]:
+def line_up(model: Model) -> dict[str, IterationBudget | None]:
     """The solvers in order. Those without a budget take few iterations, and run to their end."""
     model.require_entries("a cross-check, whose solvers factor a matrix,")
     A = sparse.vstack([term.rows.A for term in model.terms(0.0)], format="csr")
-    names = [kind.name for kind in (Fista, InteriorPoint) if not kind.objection(model)]
+    names = [kind.name for kind in (Fista, InteriorPointEngine) if not kind.objection(model)]
     if names and A.nnz > _SPLITTING_SIZE:
         names.append(GENERAL_SOLVER)
     else:
@@ -53,7 +53,7 @@ def line_up(model: Model) -> dict[str, Budget | None]:
     share = _NEWTON_STEPS * step_cost(A, factor) / max(len(costs.keys() & names), 1)
     further = _LITTLE if share < _LITTLE else 0.0
     return {
-        name: Budget(*(math.ceil(each / costs[name]) for each in (share, further)))
+        name: IterationBudget(*(math.ceil(each / costs[name]) for each in (share, further)))
         if name in costs
         else None
         for name in names

@@ -12,7 +12,7 @@ from scipy import sparse
 from htvopt.solvers.conic.engine import Conic
 from htvopt.solvers.engine import Engine, unknown_part
 from htvopt.solvers.fista.engine import Fista
-from htvopt.solvers.interior_point.engine import InteriorPoint
+from htvopt.solvers.interior_point.engine import InteriorPointEngine
 from htvopt.solvers.linear.forecast import WIDE, factor_cost
 from htvopt.solvers.monitor import Monitor
 from htvopt.solvers.primal_dual import PrimalDual
@@ -36,12 +36,12 @@ def plan(model: Model) -> list[str]:
     """The solvers that "auto" takes, in order."""
     if not model.has_entries:
         return [PrimalDual.name]
-    if InteriorPoint.objection(model):
+    if InteriorPointEngine.objection(model):
         return [GENERAL_SOLVER]
     if not Fista.objection(model):
-        return [Fista.name, InteriorPoint.name]
+        return [Fista.name, InteriorPointEngine.name]
     is_dear = _newton_cost(model) > _FIRST_ORDER_STEPS
-    return [PrimalDual.name, InteriorPoint.name] if is_dear else [InteriorPoint.name]
+    return [PrimalDual.name, InteriorPointEngine.name] if is_dear else [InteriorPointEngine.name]
 
 
 class Auto(Engine):
@@ -55,8 +55,8 @@ class Auto(Engine):
         self._finisher: Engine | None = None  # which it stays, or becomes, if nothing can factor
         if steps[-1] == GENERAL_SOLVER:
             self._finisher = Conic(model, GENERAL_SOLVER)
-        elif steps[-1] == InteriorPoint.name:
-            self._finisher = InteriorPoint(model)
+        elif steps[-1] == InteriorPointEngine.name:
+            self._finisher = InteriorPointEngine(model)
 
     @staticmethod
     def objection(model: Model) -> str | None:
@@ -88,7 +88,11 @@ class Auto(Engine):
         assert finisher is not None
         finisher.solve(monitor)
         stalled = not (monitor.is_settled or monitor.at_limit)
-        if stalled and isinstance(finisher, InteriorPoint) and self._model.L.A.nnz <= _RESCUE_SIZE:
+        if (
+            stalled
+            and isinstance(finisher, InteriorPointEngine)
+            and self._model.L.A.nnz <= _RESCUE_SIZE
+        ):
             reason = monitor.reason
             Conic(self._model, GENERAL_SOLVER).solve(monitor)
             monitor.reason = reason
@@ -121,7 +125,7 @@ class Auto(Engine):
 
     def _step_cost(self, monitor: Monitor) -> float:
         """That of an interior-point iteration; infinite if its factor does not fit in memory."""
-        if not isinstance(self._finisher, InteriorPoint):
+        if not isinstance(self._finisher, InteriorPointEngine):
             return math.inf
         try:
             self._finisher.get_ready(monitor)

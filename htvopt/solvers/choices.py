@@ -109,10 +109,10 @@ class InteriorPoint(Solver):
 
     @property
     def name(self) -> str:
-        return interior_point.InteriorPoint.name
+        return interior_point.InteriorPointEngine.name
 
     def _engine(self, model: Model, problem: Any) -> Engine | str:
-        kind = interior_point.InteriorPoint
+        kind = interior_point.InteriorPointEngine
         return kind.objection(model) or kind(model, self.corrections)
 
 
@@ -229,7 +229,7 @@ def make_engine(solver: "str | Solver", model: Model, problem: Any) -> Engine:
 
 
 def _able_solvers(model: Model) -> Iterator[str]:
-    kinds = Auto, Fista, interior_point.InteriorPoint, Admm, PrimalDual
+    kinds = Auto, Fista, interior_point.InteriorPointEngine, Admm, PrimalDual
     yield from (kind.name for kind in kinds if kind.objection(model) is None)
     if model.has_entries:
         yield from (name for name in cp.installed_solvers() if Conic(model, name).is_able)

@@ -11,7 +11,7 @@ from scipy import sparse
 from htvopt._arrays import EPSILON, Floats, scale_rows
 from htvopt.losses import Absolute
 from htvopt.solvers.certificate.gap import Certificate, Certifier, Point
-from htvopt.solvers.interior_point.engine import InteriorPoint
+from htvopt.solvers.interior_point.engine import InteriorPointEngine
 from htvopt.solvers.monitor import Limits, Monitor
 from htvopt.terms.misfits import misfit
 from htvopt.terms.model import Model
@@ -91,5 +91,5 @@ def _flattest(model: Model, c: Floats, lam: float, rounding: Floats) -> Floats:
         constraints=(Box(Rows.identity(n), -np.ones(n), np.ones(n)),),
     )
     monitor = Monitor(Certifier(programme), 0.0, _LIMITS)
-    InteriorPoint(programme).solve(monitor)
+    InteriorPointEngine(programme).solve(monitor)
     return np.zeros(n) if monitor.best is None else rounding * np.clip(monitor.best.point.c, -1, 1)

@@ -10,9 +10,9 @@ from htvopt import ConvergenceWarning, SolverError, _memory
 from htvopt.solvers.linear import augmented_system, banded, ordering, schedule, supernodal, threads
 from htvopt.solvers.linear.banded import Banded
 from htvopt.solvers.linear.dense import Dense
-from htvopt.solvers.linear.graph import Graph
+from htvopt.solvers.linear.graph import Adjacency
 from htvopt.solvers.linear.normal_equations import NormalEquations
-from htvopt.solvers.linear.panels import Layout
+from htvopt.solvers.linear.panels import PanelLayout
 from htvopt.solvers.linear.supernodal import Supernodal
 
 
@@ -106,7 +106,7 @@ def test_threads_change_no_digit(monkeypatch, n, dim):
 @pytest.mark.parametrize(("n", "dim"), [(3000, 2), (1000, 3)])
 def test_the_order_fills_no_more_than_minimum_degree(n, dim):
     A = mesh_rows(n, dim)
-    tree = ordering.eliminate(Graph.of(A))
+    tree = ordering.eliminate(Adjacency.of(A))
     width = tree.width.astype(float)
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "relax": 1}
     theirs = splu((A.T @ A).tocsc(), **options).L.nnz
@@ -116,7 +116,7 @@ def test_the_order_fills_no_more_than_minimum_degree(n, dim):
 def test_a_tree_that_is_one_long_chain_is_not_cut_into_countless_tasks():
     L = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(199_998, 200_000))
     A = with_identity(L)
-    tasks = schedule.Schedule(Layout(Graph.of(A)))
+    tasks = schedule.Schedule(PanelLayout(Adjacency.of(A)))
     assert len(tasks.branches) + len(tasks.stretches) < 50
     system, x = Supernodal(A), np.random.default_rng(0).normal(size=A.shape[1])
     assert system.factor(np.ones(A.shape[0]), 0.0)
@@ -124,7 +124,7 @@ def test_a_tree_that_is_one_long_chain_is_not_cut_into_countless_tasks():
 
 
 def test_the_order_survives_running_out_of_room(monkeypatch):
-    graph = Graph.of(mesh_rows(500, 2))
+    graph = Adjacency.of(mesh_rows(500, 2))
     expected = ordering.eliminate(graph)
     monkeypatch.setattr(ordering, "_ROOM", 1)
     assert all(map(np.array_equal, ordering.eliminate(graph), expected))

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from htvopt._arrays import Floats, Mask, Sparse
-from htvopt.estimators.additive.blocks import Block, Key, forward_map
+from htvopt.estimators.additive.basis import Key, TermBasis, forward_map
 from htvopt.estimators.additive.gram import gram
 from htvopt.estimators.data.working_loss import Slopes, WorkingLoss
 
@@ -58,11 +58,11 @@ class Evidence:
     leverages: Floats
     """The degrees of freedom that each mode uses."""
     hessian: Floats
-    """Of the negative log-likelihood, whose slope at zero amplitudes is minus `pull`."""
+    """Of the negative log-likelihood, whose slope at zero amplitudes is minus `score`."""
 
     def __init__(
         self,
-        blocks: Sequence[Block],
+        blocks: Sequence[TermBasis],
         maps: Sequence[Sparse],
         working: WorkingLoss,
         start: Start | None = None,
@@ -152,13 +152,13 @@ class Evidence:
         self.precisions[0] = LEVEL_PRECISION / working.unit**2
         # Rounding in the Hessian must not outweigh the prior where features are collinear.
         self.precisions += _ROUNDING * self.hessian.diagonal().max()
-        pull = curvatures * (self.predictions - self.level) - working.weights * slopes.first
-        self.pull = self.shapes.T @ (self._H.T @ pull) / self.dispersion
+        by_row = curvatures * (self.predictions - self.level) - working.weights * slopes.first
+        self.score = self.shapes.T @ (self._H.T @ by_row) / self.dispersion
         factor = cholesky(self.hessian, self.precisions)
         root = self._root = linalg.lapack.dtrtri(factor, overwrite_c=True)[0]
         variances = np.einsum("ij,ij->i", root, root)
         self.leverages = np.clip(1 - self.precisions * variances, 1e-12, 1 - 1e-12)
-        amplitudes = root @ (self.pull @ root)
+        amplitudes = root @ (self.score @ root)
         change = self.level + self._H @ (self.shapes @ amplitudes) - self.predictions
         length = 1.0 if first and not self._is_logarithmic else self._length(change)
         self.amplitudes = amplitudes

@@ -8,7 +8,7 @@ import numpy as np
 
 from htvopt._arrays import Floats, Mask, Sparse
 from htvopt.estimators.additive.axes import Feature
-from htvopt.estimators.additive.blocks import Block, Key
+from htvopt.estimators.additive.basis import Key, TermBasis
 from htvopt.estimators.additive.evidence import Evidence, Start
 from htvopt.estimators.additive.pairs import pair_support
 from htvopt.estimators.data.sample import Sample
@@ -56,7 +56,7 @@ class Growth:
         columns = zip(sample.X.T, task.n_categories, strict=True)
         self.features = [Feature(x, sample.weights, count) for x, count in columns]
         self._varying = [j for j, feature in enumerate(self.features) if feature.varies]
-        self._maps: dict[Block, Sparse] = {}
+        self._maps: dict[TermBasis, Sparse] = {}
         working = WorkingLoss(task.loss, sample, _LEAST_NOISE)
         blocks, noise_at_search = self._first_blocks(), np.inf
         self.fit = self._evidence(blocks, working, None)
@@ -72,23 +72,25 @@ class Growth:
             del self.fit  # to make room for the next
             self.fit = self._evidence(blocks, working, start)
 
-    def is_chosen(self, block: Block) -> bool:
+    def is_chosen(self, block: TermBasis) -> bool:
         """Whether a term is a pair that was found in the data."""
         return len(block.axes) > 1 and block.key.features not in self._task.named
 
     def _noise(self) -> float:
         return float(self._weights @ self.fit.slopes.first**2 / self._weights.sum()) + 1e-300
 
-    def _evidence(self, blocks: list[Block], working: WorkingLoss, start: Start | None) -> Evidence:
+    def _evidence(
+        self, blocks: list[TermBasis], working: WorkingLoss, start: Start | None
+    ) -> Evidence:
         known = self._maps
         self._maps = {b: known[b] if b in known else b.sample(self._X) for b in blocks}
         return Evidence(blocks, list(self._maps.values()), working, start)
 
-    def _block(self, features: tuple[int, ...], level: int) -> Block:
+    def _block(self, features: tuple[int, ...], level: int) -> TermBasis:
         axes = [self.features[j].axis(level) for j in features]
-        return Block(Key(features), axes, level, set(map(frozenset, self._task.named)))
+        return TermBasis(Key(features), axes, level, set(map(frozenset, self._task.named)))
 
-    def _first_blocks(self) -> list[Block]:
+    def _first_blocks(self) -> list[TermBasis]:
         def affordable(level: int) -> bool:
             sizes = (min(len(self.features[j].values), 2**level + 1) for j in self._varying)
             return 4**level <= round(self._weights.sum()) and sum(sizes) <= _CURVE_VERTICES
@@ -98,11 +100,11 @@ class Growth:
         for j, feature in enumerate(self.features):
             if feature.has_gaps:
                 gaps = Feature(np.isnan(self._X[:, j]) * 1.0, self._weights, n_categories=2)
-                blocks.append(Block(Key((j,), gaps=True), [gaps.axis(0)], 0))
+                blocks.append(TermBasis(Key((j,), gaps=True), [gaps.axis(0)], 0))
         named = [each for each in self._task.named if set(each) <= set(self._varying)]
         return blocks + [self._block(features, _SURFACE_LEVEL) for features in named]
 
-    def _refined(self) -> list[Block]:
+    def _refined(self) -> list[TermBasis]:
         fit, blocks = self.fit, list(self.fit.blocks)
         crowding = fit.by_term(fit.leverages) / fit.by_term(np.ones(len(fit.leverages)))
         for k in np.argsort(-fit.support):
@@ -114,14 +116,14 @@ class Growth:
                     blocks[k] = new
         return blocks
 
-    def _without(self, blocks: list[Block], weak: Mask) -> list[Block]:
+    def _without(self, blocks: list[TermBasis], weak: Mask) -> list[TermBasis]:
         """Drop the fit's weak pairs, but keep as many as were asked for."""
         fit = self.fit
         pairs = [k for k in np.argsort(-fit.support) if self.is_chosen(fit.blocks[k])]
         dropped = {fit.blocks[k] for k in pairs[self._task.n_pairs or 0 :] if weak[k]}
         return [block for block in blocks if block not in dropped]
 
-    def _with_pairs(self, blocks: list[Block]) -> list[Block]:
+    def _with_pairs(self, blocks: list[TermBasis]) -> list[TermBasis]:
         """The terms that hold their own, and the pairs that would best explain what is left."""
         wanted, varying = self._task.n_pairs, self._varying
         if len(varying) < 2:
@@ -154,5 +156,5 @@ class Growth:
         return np.sqrt(np.array(squares) / self._weights.sum())
 
 
-def _vertices(blocks: Sequence[Block]) -> int:
+def _vertices(blocks: Sequence[TermBasis]) -> int:
     return sum(block.size for block in blocks)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from htvopt._arrays import Floats, Indices, Sparse
-from htvopt.estimators.additive.blocks import Block
+from htvopt.estimators.additive.basis import TermBasis
 
 
 class _Steps(NamedTuple):
@@ -35,7 +35,7 @@ class Monotone:
     For each interval of each such surface, a helper variable lies below all of its rises there.
     """
 
-    def __init__(self, blocks: Sequence[Block], starts: Indices, signs: Floats) -> None:
+    def __init__(self, blocks: Sequence[TermBasis], starts: Indices, signs: Floats) -> None:
         self._signs = signs
         self._steps: dict[int, list[_Steps]] = {}  # for each feature, its curve and its surfaces
         for block, start in zip(blocks, starts, strict=False):

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import logsumexp
 
 from htvopt._arrays import Floats
-from htvopt.estimators.additive.blocks import Block
+from htvopt.estimators.additive.basis import TermBasis
 from htvopt.estimators.additive.evidence import Evidence
 
 # The variances that an interaction might have, as multiples of the noise's.
@@ -15,7 +15,7 @@ _VARIANCES = (0.03, 0.3, 3.0)
 _CHUNK = 4_096  # rows
 
 
-def pair_support(fit: Evidence, coarse: Sequence[Block], X: Floats) -> Floats:
+def pair_support(fit: Evidence, coarse: Sequence[TermBasis], X: Floats) -> Floats:
     """For each two of the curves `coarse`, the log Bayes factor of adding their surface to a fit.
 
     The surface is spanned by the products of the curves' modes, which are taken as uncorrelated.

@@ -9,7 +9,7 @@ from scipy import sparse
 from htvopt import constraints, penalties
 from htvopt._arrays import Floats, Indices, Sparse
 from htvopt.estimators.additive.axes import Feature
-from htvopt.estimators.additive.blocks import forward_map
+from htvopt.estimators.additive.basis import forward_map
 from htvopt.estimators.additive.evidence import LEVEL_PRECISION
 from htvopt.estimators.additive.growth import Growth
 from htvopt.estimators.additive.monotone import Monotone
@@ -46,10 +46,10 @@ class Statement:
         for k, block in zip(kept, self._blocks, strict=True):
             size, bend = weights[block.key]
             factor = strength.surfaces if len(block.axes) > 1 else strength.curves
-            # The HTV gets the weight with which the surrogate typically pulls at a crease.
+            # The HTV's weight is the typical gradient of the surrogate's penalty at a crease.
             variances = (fit.leverages / fit.precisions)[fit.owners == k]
-            pull = bend * np.sqrt(factor * block.modes.pulls @ variances)
-            creases.append(fit.dispersion * pull * block.creases)
+            lam = bend * np.sqrt(factor * block.modes.multipliers @ variances)
+            creases.append(fit.dispersion * lam * block.creases)
             shrink = fit.dispersion * factor * size
             rows = np.sqrt(np.where(block.own, shrink, pin + shrink))
             squares.append(sparse.diags_array(rows) @ block.contrasts)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from htvopt._arrays import Floats, Indices
-from htvopt.estimators.additive.blocks import forward_map
+from htvopt.estimators.additive.basis import forward_map
 from htvopt.estimators.additive.evidence import cholesky
 from htvopt.estimators.additive.growth import Growth, Task
 from htvopt.estimators.data.sample import Sample
@@ -55,7 +55,7 @@ def held_out_losses(train: Sample, held_out: Sample, task: Task) -> Floats:
     for row, (curves, surfaces) in zip(losses, STRENGTHS, strict=True):
         precisions = fit.precisions * np.where(of_surface, surfaces, curves)
         factor = cholesky(hessian, precisions[order])
-        halfway = linalg.solve_triangular(factor, fit.pull[order], trans="T")
+        halfway = linalg.solve_triangular(factor, fit.score[order], trans="T")
         nested = np.where(np.arange(len(order))[:, None] < ends, halfway[:, None], 0.0)
         predictions = fit.level + H @ (shapes @ linalg.solve_triangular(factor, nested))
         for k, each in enumerate(predictions.T):

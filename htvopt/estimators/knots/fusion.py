@@ -11,7 +11,7 @@ import numpy as np
 from htvopt._arrays import Floats, Indices, Mask
 from htvopt.estimators.knots.edits import removals
 from htvopt.estimators.knots.energy import Energy
-from htvopt.estimators.knots.moves import Linearisation, crease_rates, move
+from htvopt.estimators.knots.moves import GaussNewtonSystem, crease_rates, move
 from htvopt.estimators.knots.surface import Surface
 
 # A crease is kept if its chi-squared passes the first (p = 0.005), and if flattening every crease
@@ -40,7 +40,9 @@ def fuse(surface: Surface, energy: Energy, reweigh: Callable[[Surface], Surface]
     worth = energy.dispersion / 2 * max(_SIGNIFICANT, _MATERIAL * len(surface.X) / max(most, 1))
     for _ in range(_MOST_ROUNDS if len(stencils) else 0):
         held = _holding(surface, energy, fused, _PLIANT)
-        costs = surface.creases**2 / (2 * Linearisation(surface, held).crease_variances(_PROBES))
+        costs = surface.creases**2 / (
+            2 * GaussNewtonSystem(surface, held).crease_variances(_PROBES)
+        )
         weak = np.flatnonzero((costs < worth) & ~fused & ~spared)
         if not len(weak):
             break

@@ -19,7 +19,7 @@ _SHRINK = 0.3  # the least share of its roundness that a triangle keeps in one s
 _HALVINGS = 4  # of a step that does not lower the energy, before it is given up
 
 
-class Linearisation:
+class GaussNewtonSystem:
     """The normal equations of an energy at a surface, factored as a band matrix.
 
     Attributes:
@@ -87,7 +87,7 @@ class Linearisation:
 
 def move(surface: Surface, energy: Energy, moving: bool = True) -> Surface:
     """The surface after one step, or itself if none helps. Unless `moving`, only values change."""
-    step = Linearisation(surface, energy, moving).step()
+    step = GaussNewtonSystem(surface, energy, moving).step()
     before, triangles = energy(surface), surface.topology.triangles
     least = np.maximum(_SHRINK * surface.roundness, np.minimum(surface.roundness, LEAST_ROUNDNESS))
     for _ in range(_HALVINGS):

@@ -160,9 +160,9 @@ class Design:
         """A dropped feature is never read, so nothing falls along it. But the data may want to."""
         if not len(self._span.axes):
             return False
-        pulls = self._span.slopes[:, feature] / self._scale
-        along = pulls * self._signs * self.settings.monotonic[feature]
-        return bool(along.min() < -_NEGLIGIBLE * np.abs(pulls).max())
+        rates = self._span.slopes[:, feature] / self._scale
+        along = rates * self._signs * self.settings.monotonic[feature]
+        return bool(along.min() < -_NEGLIGIBLE * np.abs(rates).max())
 
     @cached_property
     def _value_bounds(self) -> Floats:

@@ -71,12 +71,9 @@ class Search:
         best = self._best_mesh(families)
         while learns_tension and best.lam:
             trial = self._tuned(replace(best, tension=CONSTANTS.step * (best.tension or best.lam)))
-            # Some tension is safer in a gap than none, which therefore has to win surely.
-            if (
-                not self._race(trial, best).wins
-                if best.tension
-                else self._race(best, trial).is_sure
-            ):
+            if best.tension and not self._race(trial, best).wins:
+                break
+            if not best.tension and self._race(best, trial).is_sure:  # some is safer in a gap
                 break
             best = trial
         if self.lams is not None:
@@ -133,10 +130,16 @@ class Search:
 
     def _tuned(self, trial: Trial) -> Trial:
         """The trial at its best lam: of the given ones on all the folds, or else on the first."""
-        if self.lams is None:
-            return self._walk(trial, CONSTANTS.step, self._stages[:1])
-        means = self.scores(trial, self.lams.tolist()).mean(axis=0)
-        return replace(trial, lam=float(self.lams[::-1][np.argmin(means[::-1])]))
+        if self.lams is not None:
+            means = self.scores(trial, self.lams.tolist()).mean(axis=0)
+            return replace(trial, lam=float(self.lams[::-1][np.argmin(means[::-1])]))
+        first = self._stages[:1]
+        found = self._walk(trial, CONSTANTS.step, first)
+        # Seen from a smooth fit, a quick cycle is noise, and no step leads towards it.
+        rough = replace(trial, lam=self._first_lam(trial.fits) / CONSTANTS.step**3)
+        if found.lam > rough.lam * CONSTANTS.step**2 and self._race(rough, found).wins:
+            return self._walk(rough, CONSTANTS.step, first)
+        return found
 
     def _walk(self, start: Trial, factor: float, stages: Sequence[int]) -> Trial:
         """Raise lam while that does not lose, or else lower it while that wins."""
@@ -165,9 +168,8 @@ class Search:
             before, after = self._losses(old, n_folds), self._losses(new, n_folds)
             if not np.isfinite([before, after]).all():
                 return Gain(1.0 if np.isfinite(after).all() else -1.0, 0.0)
-            at_the_end = self._error(self._typical(before), shares) * np.sqrt(
-                n_folds / len(self.folds)
-            )
+            seen = n_folds / len(self.folds)
+            at_the_end = self._error(self._typical(before), shares) * np.sqrt(seen)
             saved = shares @ (before - after) - CONSTANTS.negligible * at_the_end
             gain = Gain(float(saved), self._error(before - after, shares))
             if gain.is_sure or gain.mean + gain.error <= 0:

@@ -53,7 +53,7 @@ class Cavity(NamedTuple):
     tally: Floats
 
 
-class Limits(NamedTuple):
+class EditLimits(NamedTuple):
     """What an edit must keep to. A triangle may be as thin or as steep as one that it replaces."""
 
     tol: float
@@ -163,7 +163,7 @@ def _sector(
 
 @kernel
 def _well_shaped(
-    xyz: Floats, z: Floats, cavity: Cavity, limits: Limits, centre: int, height: float
+    xyz: Floats, z: Floats, cavity: Cavity, limits: EditLimits, centre: int, height: float
 ) -> bool:
     for k in range(cavity.sizes[1]):
         p, q = cavity.rim[k, 0], cavity.rim[k, 1]
@@ -177,7 +177,7 @@ def _well_shaped(
 
 @kernel
 def try_fan(
-    original: Original, draft: Draft, cavity: Cavity, limits: Limits, centre: int, pinned: bool
+    original: Original, draft: Draft, cavity: Cavity, limits: EditLimits, centre: int, pinned: bool
 ) -> tuple[float, float]:
     """The best height for the centre of a fan, and the fan's cost; infinite if it is not allowed.
 

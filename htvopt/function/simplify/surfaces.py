@@ -10,7 +10,7 @@ import numpy as np
 
 from htvopt._arrays import Floats, Indices
 from htvopt.function.simplify import sweeps
-from htvopt.function.simplify.fans import Cavity, Draft, Limits
+from htvopt.function.simplify.fans import Cavity, Draft, EditLimits
 from htvopt.function.simplify.overlay import TALLY_SIZE, Original
 from htvopt.geometry import Mesh
 from htvopt.geometry.frame import Frame
@@ -32,12 +32,12 @@ def simplify_surface(
     least_height = max(_LEAST_HEIGHT, 100 * original.slack)
 
     editor = _Editor(original)
-    exact = Limits(noise, True, least_height, np.inf, _HASTY)
+    exact = EditLimits(noise, True, least_height, np.inf, _HASTY)
     editor.coarsen(exact, rounds=0)
     if tol <= noise or editor.vertices < len(values) / 2:
         editor.coarsen(exact._replace(tries=_ALL), _ROUNDS)
     if tol > noise:
-        loose = Limits(tol, False, least_height, 1.5 * steep + tol, _HASTY)
+        loose = EditLimits(tol, False, least_height, 1.5 * steep + tol, _HASTY)
         editor.coarsen(loose, rounds=2)
         editor.coarsen(loose._replace(tries=_ALL), _ROUNDS)
     corners = editor.draft.corners
@@ -79,7 +79,7 @@ class _Editor:
     def vertices(self) -> int:
         return int(np.count_nonzero(self.draft.first_corner >= 0))
 
-    def coarsen(self, limits: Limits, rounds: int) -> None:
+    def coarsen(self, limits: EditLimits, rounds: int) -> None:
         """Collapse what the limits allow, and again after each round of flips and moves."""
         self._collapse(limits, since=-1)
         since = -1
@@ -92,13 +92,13 @@ class _Editor:
                 break
             since = begun
 
-    def _collapse(self, limits: Limits, since: int) -> int:
+    def _collapse(self, limits: EditLimits, since: int) -> int:
         total = 0
         while edits := self._run(sweeps.collapse, limits, since):
             total, since = total + edits, self._sweep
         return total
 
-    def _run(self, sweep: Callable[..., int], limits: Limits, since: int) -> int:
+    def _run(self, sweep: Callable[..., int], limits: EditLimits, since: int) -> int:
         self._sweep += 1
         return sweep(self._original, self.draft, self._cavity, limits, self._sweep, since)
 

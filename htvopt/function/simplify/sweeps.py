@@ -6,7 +6,15 @@ Each visits the vertices whose surroundings changed in sweep `since` or later, a
 import numpy as np
 
 from htvopt._arrays import Floats
-from htvopt.function.simplify.fans import Cavity, Draft, Limits, cut_around, cut_pair, fill, try_fan
+from htvopt.function.simplify.fans import (
+    Cavity,
+    Draft,
+    EditLimits,
+    cut_around,
+    cut_pair,
+    fill,
+    try_fan,
+)
 from htvopt.function.simplify.overlay import Original, dot, following, kernel, preceding
 
 _GAIN = 0.98  # an edit that removes nothing must cut the cost to this share, or sweeps never settle
@@ -45,7 +53,7 @@ def _next_shortest(xyz: Floats, draft: Draft, u: int, last: tuple[float, int]) -
 
 @kernel
 def collapse(
-    original: Original, draft: Draft, cavity: Cavity, limits: Limits, sweep: int, since: int
+    original: Original, draft: Draft, cavity: Cavity, limits: EditLimits, sweep: int, since: int
 ) -> int:
     """Merge a vertex into a neighbour, or both into a witness between them.
 
@@ -79,7 +87,7 @@ def collapse(
 
 @kernel
 def move(
-    original: Original, draft: Draft, cavity: Cavity, limits: Limits, sweep: int, since: int
+    original: Original, draft: Draft, cavity: Cavity, limits: EditLimits, sweep: int, since: int
 ) -> int:
     """Give a vertex its best height, there or at a witness that lies towards a neighbour."""
     edits, pinned = 0, sweep < 0
@@ -112,7 +120,7 @@ def move(
 
 @kernel
 def flip(
-    original: Original, draft: Draft, cavity: Cavity, limits: Limits, sweep: int, since: int
+    original: Original, draft: Draft, cavity: Cavity, limits: EditLimits, sweep: int, since: int
 ) -> int:
     """Swap the diagonal p q of the quadrilateral c p d q for c d."""
     edits, pinned, rim = 0, sweep >= 0, cavity.rim

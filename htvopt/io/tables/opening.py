@@ -7,10 +7,10 @@ from pathlib import Path
 from htvopt.io.tables.formats.delimited import DelimitedFile
 from htvopt.io.tables.formats.netcdf import NETCDF_SIGNATURES, NetCDF
 from htvopt.io.tables.formats.parquet import PARQUET_SIGNATURE, Parquet
-from htvopt.io.tables.formats.raster import Raster, raster_driver
+from htvopt.io.tables.formats.raster import RasterCells, raster_driver
 from htvopt.io.tables.formats.unpacking import Content, unpack
 from htvopt.io.tables.formats.workbook import WORKBOOK_SIGNATURES, Sheet
-from htvopt.io.tables.layout.rows import Rows
+from htvopt.io.tables.layout.rows import TableRows
 from htvopt.io.tables.options import TableError, TableOptions
 from htvopt.io.tables.source import Source
 from htvopt.io.tables.table import Table
@@ -36,13 +36,13 @@ def open_table(path: str | os.PathLike[str], options: TableOptions | None = None
 def _source(content: Content, options: TableOptions, notes: list[str]) -> Source:
     head = content.head()
     if head.startswith(WORKBOOK_SIGNATURES):
-        return Rows(Sheet(content, options, notes), options, notes)
+        return TableRows(Sheet(content, options, notes), options, notes)
     if options.sheet is not None:
         raise TableError(f"{content.label} is no workbook and has no sheets; leave out --sheet.")
     driver = raster_driver(head)
     if driver is None and not head.startswith((PARQUET_SIGNATURE, *NETCDF_SIGNATURES)):
         _refuse_markup(content)
-        return Rows(DelimitedFile(content, options, notes), options, notes)
+        return TableRows(DelimitedFile(content, options, notes), options, notes)
     if options.skip_rows or options.header_row is not None:
         kind = "Parquet file" if head.startswith(PARQUET_SIGNATURE) else "raster"
         raise TableError(
@@ -50,7 +50,7 @@ def _source(content: Content, options: TableOptions, notes: list[str]) -> Source
             "and --header-row."
         )
     if driver is not None:
-        return Raster(content, driver, options, notes)
+        return RasterCells(content, driver, options, notes)
     return (
         NetCDF(content, options, notes) if head.startswith(NETCDF_SIGNATURES) else Parquet(content)
     )

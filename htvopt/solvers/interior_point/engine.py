@@ -43,7 +43,7 @@ def step_cost(A: Sparse, factorisation: float) -> float:
     return cost if cost <= _THREADED else max(_THREADED, _ON_TWO_CORES * cost)
 
 
-class InteriorPoint(Engine):
+class InteriorPointEngine(Engine):
     name = "interior_point"
 
     def __init__(self, model: Model, corrections: int = CORRECTIONS) -> None:

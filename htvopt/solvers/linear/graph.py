@@ -12,7 +12,7 @@ from htvopt.solvers.linear.memory import check_memory, too_large
 _BYTES_PER_NEIGHBOUR = 24  # for the graph, the ordering's lists and the least factor it can have
 
 
-class Graph(NamedTuple):
+class Adjacency(NamedTuple):
     """Vertices are numbered breadth first, so that neighbours tend to share the cache."""
 
     column: Counts  # of A, for each vertex
@@ -20,7 +20,7 @@ class Graph(NamedTuple):
     neighbours: Counts
 
     @classmethod
-    def of(cls, A: Sparse) -> "Graph":
+    def of(cls, A: Sparse) -> "Adjacency":
         """Raises MemoryError if the graph could not be factored in the memory that is free."""
         n, lengths = A.shape[1], np.diff(A.indptr).astype(float)
         check_memory(_BYTES_PER_NEIGHBOUR * lengths.max(initial=0) ** 2)

@@ -18,7 +18,7 @@ import numpy as np
 
 from htvopt._arrays import Indices
 from htvopt.solvers.linear.forecast import CROWDED
-from htvopt.solvers.linear.graph import Graph
+from htvopt.solvers.linear.graph import Adjacency
 from htvopt.solvers.linear.kernels import Counts, inner_kernel, lean_kernel
 
 _RANKS_PER_DEGREE = 2  # how finely the queue tells scores apart
@@ -34,7 +34,7 @@ class Tree(NamedTuple):
     border: Counts  # how many later vertices they are joined to
 
 
-def eliminate(graph: Graph) -> Tree:
+def eliminate(graph: Adjacency) -> Tree:
     n, edges = len(graph.column), len(graph.neighbours)
     degrees = np.diff(graph.starts).astype(np.uint32)
     # These go last without being ranked, since they would be visited at nearly every step.

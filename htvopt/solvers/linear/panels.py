@@ -14,7 +14,7 @@ import numpy as np
 
 from htvopt._arrays import Indices
 from htvopt.solvers.linear import ordering
-from htvopt.solvers.linear.graph import Graph
+from htvopt.solvers.linear.graph import Adjacency
 from htvopt.solvers.linear.kernels import Counts, lean_kernel
 
 WIDEST = 128  # wide enough for BLAS's full speed, and narrow enough to share a separator out
@@ -41,10 +41,10 @@ class Updates(NamedTuple):
     high: Indices
 
 
-class Layout:
+class PanelLayout:
     """The order of the columns and the sizes of the panels; enough to foresee time and memory."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Adjacency) -> None:
         n = len(graph.column)
         tree = ordering.eliminate(graph)
         position, head, end, size = np.zeros((4, n + 1), dtype=np.uint32)

@@ -7,7 +7,7 @@ stretches that overlap as in a pipeline.
 import numpy as np
 
 from htvopt._arrays import Floats, Indices
-from htvopt.solvers.linear.panels import Layout, Updates
+from htvopt.solvers.linear.panels import PanelLayout, Updates
 
 _BRANCHES = 16  # about this many keep a few threads evenly busy, and leave the trunk small
 _LEAST_BRANCH = 2e6  # the cost of a millisecond or two, beside which waking a thread is cheap
@@ -18,7 +18,7 @@ _FLOPS_PER_COST = 30  # that BLAS does in the time of one product with an entry 
 class Schedule:
     """Branches and stretches are arrays of panels. The dearest branch comes first."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: PanelLayout) -> None:
         costs = _costs(layout)
         before = np.append(0.0, np.cumsum(costs))
         self.cost = float(before[-1])
@@ -52,7 +52,7 @@ class Schedule:
         return waits
 
 
-def _costs(layout: Layout) -> Floats:
+def _costs(layout: PanelLayout) -> Floats:
     """Of each panel, in products with an entry of a sparse matrix: moving data, and BLAS."""
     heights, widths = layout.heights.astype(float), layout.widths
     flops = widths * (heights - widths / 2) ** 2

@@ -18,10 +18,10 @@ from scipy import sparse
 from htvopt._arrays import Floats, Indices, Sparse
 from htvopt.solvers.linear import blocks, threads
 from htvopt.solvers.linear.cholesky import Cholesky
-from htvopt.solvers.linear.graph import Graph
+from htvopt.solvers.linear.graph import Adjacency
 from htvopt.solvers.linear.kernels import Csr
 from htvopt.solvers.linear.memory import check_memory
-from htvopt.solvers.linear.panels import Layout
+from htvopt.solvers.linear.panels import PanelLayout
 from htvopt.solvers.linear.schedule import Schedule
 
 _BYTES_PER_ENTRY = 9  # of the factor, with its share of the indices
@@ -32,7 +32,7 @@ _LAST_STAGE = sys.maxsize
 
 class Supernodal(Cholesky):
     def __init__(self, A: Sparse) -> None:
-        layout = Layout(Graph.of(A))
+        layout = PanelLayout(Adjacency.of(A))
         entries = int(layout.heights @ layout.widths)
         check_memory(_BYTES_PER_ENTRY * entries + _BYTES_PER_NONZERO * A.nnz)
         self._schedule = schedule = Schedule(layout)

@@ -13,7 +13,7 @@ from htvopt.terms.elementwise.functions import Function, evaluate
 _LADDER = np.geomspace(1e-10, 1e10, 21)
 
 
-class Pieces(NamedTuple):
+class Intervals(NamedTuple):
     """Intervals in order of row and position. Neighbours stand a few last digits apart, so that
     each end has its own piece's formula."""
 
@@ -46,10 +46,10 @@ class Pieces(NamedTuple):
         return type(self)(self.rows[starts], self.left[starts], self.right[ends], self.near[starts])
 
 
-def pieces_of(function: Function, near: Floats) -> Pieces:
+def pieces_of(function: Function, near: Floats) -> Intervals:
     """They cover the function's domain. A row in which that is empty has none."""
     everywhere = np.full(len(near), np.inf)
-    pieces = Pieces(np.arange(len(near)), -everywhere, everywhere, near)
+    pieces = Intervals(np.arange(len(near)), -everywhere, everywhere, near)
     for switch, ends_domain in function.boundaries():
         if switch.degree:
             pieces = _monotone(pieces, switch)
@@ -61,7 +61,7 @@ def pieces_of(function: Function, near: Floats) -> Pieces:
     return pieces
 
 
-def _monotone(pieces: Pieces, switch: Function) -> Pieces:
+def _monotone(pieces: Intervals, switch: Function) -> Intervals:
     """Cut where the switch turns, so that it changes its sign at most once in each piece."""
     if switch.degree <= 1:
         return pieces
@@ -71,7 +71,7 @@ def _monotone(pieces: Pieces, switch: Function) -> Pieces:
     return pieces.cut(which, after, after)
 
 
-def _along_ladder(pieces: Pieces) -> Pieces:
+def _along_ladder(pieces: Intervals) -> Intervals:
     rungs = np.concatenate([[-np.inf], -_LADDER[::-1], [0.0], _LADDER, [np.inf]])
     ends = np.clip(pieces.moderate() + rungs[:, None], pieces.left, pieces.right).T
     kept = ends[:, :-1] < ends[:, 1:]
@@ -80,7 +80,7 @@ def _along_ladder(pieces: Pieces) -> Pieces:
     return owners._replace(left=ends[:, :-1][kept], right=ends[:, 1:][kept])
 
 
-def _crossings(pieces: Pieces, switch: Function, order: int) -> tuple[Indices, Floats, Floats]:
+def _crossings(pieces: Intervals, switch: Function, order: int) -> tuple[Indices, Floats, Floats]:
     """The pieces in which that derivative is positive at just one end, and a bracket in each."""
     at_left, at_right = (_at_end(pieces, end, switch, order) for end in pieces[1:3])
     which = np.flatnonzero((at_left <= 0) & (at_right > 0) | (at_left > 0) & (at_right <= 0))
@@ -95,7 +95,7 @@ def _crossings(pieces: Pieces, switch: Function, order: int) -> tuple[Indices, F
     return which, bracket.lower, bracket.upper
 
 
-def _at_end(pieces: Pieces, end: Floats, switch: Function, order: int) -> Floats:
+def _at_end(pieces: Intervals, end: Floats, switch: Function, order: int) -> Floats:
     """Far out, two parabolas round to the same value. So their coefficients are compared."""
     if switch.degree <= 2:
         x = np.where(np.isfinite(end), end, pieces.moderate())

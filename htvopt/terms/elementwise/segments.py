@@ -11,7 +11,7 @@ from htvopt.terms.elementwise.arcs import Arc
 from htvopt.terms.elementwise.functions import Function, evaluate
 from htvopt.terms.elementwise.graph import Graph
 from htvopt.terms.elementwise.intervals import Interval
-from htvopt.terms.elementwise.pieces import Pieces, pieces_of
+from htvopt.terms.elementwise.pieces import Intervals, pieces_of
 
 _ROUNDING = 16 * EPSILON  # of a slope
 _EXPLAINED = 4.0  # a jump is no kink if it is within this factor of what the curvature explains
@@ -97,7 +97,7 @@ def _chain(left: _Ends, right: _Ends) -> Indices:
     return kinks
 
 
-def _without_needless_cuts(function: Function, pieces: Pieces) -> Pieces:
+def _without_needless_cuts(function: Function, pieces: Intervals) -> Intervals:
     """Join neighbours where both derivatives go straight on, as past an unused branch's switch."""
     k = np.flatnonzero(pieces.rows[1:] == pieces.rows[:-1])
     before = evaluate(function, pieces.right[k], pieces.rows[k])
@@ -111,7 +111,7 @@ def _without_needless_cuts(function: Function, pieces: Pieces) -> Pieces:
     return pieces._replace(right=right).joined()
 
 
-def _ends(function: Function, pieces: Pieces, side: int) -> _Ends:
+def _ends(function: Function, pieces: Intervals, side: int) -> _Ends:
     """Those on the left (-1) or on the right (1). An infinite one has the limit of the slope."""
     rows, ends = pieces.rows, (pieces.left if side < 0 else pieces.right).copy()
     is_outer = np.diff(rows, prepend=-1) > 0 if side < 0 else np.diff(rows, append=np.inf) > 0
@@ -167,7 +167,9 @@ def _blocks(
         yield Block(b[k], (low - offset)[k], (high - offset)[k], inverse[k], own_rows, offset[k])
 
 
-def _parabolas(function: Function, pieces: Pieces, slopes: Interval, count: int) -> Iterator[Block]:
+def _parabolas(
+    function: Function, pieces: Intervals, slopes: Interval, count: int
+) -> Iterator[Block]:
     x = np.where(slopes.upper <= 0, pieces.right, pieces.moderate())
     x = np.where(slopes.lower >= 0, pieces.left, x)
     _, slope, curvature = evaluate(function, x, pieces.rows)
@@ -175,7 +177,7 @@ def _parabolas(function: Function, pieces: Pieces, slopes: Interval, count: int)
     return _blocks(count, pieces.rows, slopes.lower, slopes.upper, b, 1 / curvature)
 
 
-def _arcs(function: Function, pieces: Pieces, slopes: Interval, count: int) -> Iterator[Arc]:
+def _arcs(function: Function, pieces: Intervals, slopes: Interval, count: int) -> Iterator[Arc]:
     """Those in one `Arc` have the same of their four ends finite."""
     span, near = Interval(pieces.left, pieces.right), pieces.moderate()
     kinds = np.array([1, 2, 4, 8]) @ np.isfinite([*span, *slopes])

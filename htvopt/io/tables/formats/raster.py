@@ -31,7 +31,7 @@ def raster_driver(head: bytes) -> str | None:
     return next(binary, None) or text_grid_driver(head)
 
 
-class Raster(Source):
+class RasterCells(Source):
     """A row for the centre of each cell that has data, numbered from the top left cell."""
 
     has_header = False

@@ -22,7 +22,7 @@ from htvopt.io.tables.source import Batch, Cells, Source, Spelling
 _COMMENT_STARTS = frozenset("#%/!>")
 
 
-class Rows(Source):
+class TableRows(Source):
     """The table among a file's rows, with one more column for remarks that follow some of them."""
 
     def __init__(

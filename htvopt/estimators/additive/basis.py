@@ -29,11 +29,11 @@ class Modes(NamedTuple):
     """A column for each mode. All have size 1 and mean 0."""
     roughness: Floats
     """The integral of each mode's squared second derivative, over the least that is not zero."""
-    pulls: Floats
-    """How hard a quadratic penalty on `roughness` pulls at the creases of each mode, squared."""
+    multipliers: Floats
+    """The squared gradient of a quadratic penalty on `roughness` at each mode's creases."""
 
 
-class Block:
+class TermBasis:
     """A term on the grid of its axes. It holds nothing that a term of fewer features could hold.
 
     `others` are the feature sets of the model's other terms. A triple keeps what belongs to two
