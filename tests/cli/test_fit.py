@@ -212,3 +212,8 @@ def test_the_report_tells_knots_from_factors(htvopt, survey):
 def test_a_product_grid_is_read_and_printed_alike(htvopt, survey, text, interaction):
     assert f"--grid {text}" in htvopt(f"{FIT} --grid {text} --cv blocks:east").report["lam"]
     assert ho.load("model.npz").grid_ == ho.ProductGrid((4, 3), interaction)
+
+
+def test_the_coordinates_of_blocks_are_columns_counted_from_one(htvopt, survey):
+    htvopt(f"{FIT} --grid 3,3 --cv blocks:2")
+    assert ho.load("model.npz").cv == "blocks:east"

@@ -20,7 +20,7 @@ SQUARE = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
 
 
 def least_squares(X, y):
-    return Objective(Observations(X, y, *np.ones((2, len(y)))), ho.losses.Squared())
+    return Objective(Observations.as_given(X, y, np.ones(len(y))), ho.losses.Squared())
 
 
 @pytest.fixture(scope="module")

@@ -25,6 +25,8 @@ CASES = {
     "classifier, coarse": (ho.HTVAdditiveClassifier, 3, True),
 }
 REGRESSORS = [case for case in CASES if "classifier" not in case]
+# Of a fit with six degrees of freedom. A close choice may tip, and move the fit by less than this.
+STANDARD_ERROR = 0.3 * np.sqrt(6 / 120)
 every_case = pytest.mark.parametrize("case", CASES)
 seeds = pytest.mark.parametrize("seed", range(2))
 
@@ -71,8 +73,7 @@ def test_the_fit_follows_the_unit_and_the_origin_of_y(case, seed):
 def test_a_nudge_to_one_weight_moves_the_fit_little(case, seed):
     X, y, weights = table(case, seed)
     weights[weights.argmax()] += [1e-3, 1][seed]
-    # A tenth more may tip a close choice, but not by more than the fit's own standard error.
-    most = [2e-3, 0.3 * np.sqrt(6 / 120)][seed]
+    most = [2e-3, STANDARD_ERROR][seed]
     assert np.std(fitted(case, X, y, weights, X) - plain(case, seed)) < most
 
 
@@ -124,3 +125,24 @@ def test_one_row_of_overwhelming_weight_does_not_silence_the_others(case):
     truth = 4 * np.abs(X[:, 0] - 0.4) + X[:, -1]
     y[0], weights = truth[0], np.append(1e5, np.ones(119))
     assert np.std(fitted(case, X, y, weights, X) - truth) < 0.15
+
+
+@pytest.mark.parametrize("case", ["search, coarse", "additive, coarse", "free knots"])
+def test_repeating_a_table_adds_no_evidence(case):
+    X, y, _ = table(case, 0)
+    once = fitted(case, X, y, None, X)
+    repeated = fitted(case, np.tile(X, (10, 1)), np.tile(y, 10), None, X)
+    assert np.std(repeated - once) < (STANDARD_ERROR if "search" in case else 1e-3)
+
+
+def test_oversampling_coarse_features_is_like_weighting_them():
+    rng = np.random.default_rng(0)
+    X = rng.integers([2, 2, 3, 5, 60], size=(1500, 5))
+    y = rng.random(1500) < expit(X[:, 3] + X[:, 0] - 6.5)
+    weights = np.where(y, 20, 1)
+    copies = np.repeat(np.arange(1500), weights)
+    weighted, oversampled = (
+        ho.HTVAdditiveClassifier().fit(*data) for data in ((X, y, weights), (X[copies], y[copies]))
+    )
+    assert oversampled.cv_loss_ == pytest.approx(weighted.cv_loss_, rel=0.05)
+    assert np.std(oversampled.predict_proba(X) - weighted.predict_proba(X)) < 0.02

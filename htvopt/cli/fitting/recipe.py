@@ -41,7 +41,7 @@ class Recipe:
     def build(self, data: Training) -> Any:
         kind, parameters = self._kind, dict(self._parameters)
         if signs := self._signs(data):
-            parameters["monotonic_cst"] = [signs.get(k, 0) for k in data.origin.feature_columns]
+            parameters["monotonic_cst"] = [signs.get(k, 0) for k in range(len(data.features))]
         if isinstance(factors := parameters.get("metric"), list) and len(factors) != len(
             data.features
         ):
@@ -49,6 +49,10 @@ class Recipe:
                 f"--metric needs a factor for each of the features ({', '.join(data.features)}), "
                 f"but lists {len(factors)}."
             )
+        if str(parameters.get("cv")).startswith("blocks:"):
+            columns = inputs.listed_columns(data.table, parameters["cv"].partition(":")[2], "--cv")
+            places = (self._feature(data, column, "--cv") for column in columns)
+            parameters["cv"] = f"blocks:{','.join(data.features[k] for k in places)}"
         if data.y.dtype == object:
             kind = ho.HTVAdditiveClassifier
         folds = parameters.get("cv", 5)
@@ -83,14 +87,19 @@ class Recipe:
         return ho.HTVRegressorCV, "without --additive"
 
     def _signs(self, data: Training) -> dict[int, int]:
-        """The direction of each column that has one."""
+        """The direction of each feature that has one."""
         signs: dict[int, int] = {}
         for flag, sign in _DIRECTIONS.items():
             for listing in getattr(self._arguments, flag) or []:
                 for column in inputs.listed_columns(data.table, listing, f"--{flag}"):
-                    name = data.table.names[column]
-                    if column not in data.origin.feature_columns:
-                        raise ValueError(f"--{flag} names {name!r}, which is not a feature.")
-                    if signs.setdefault(column, sign) != sign:
+                    if signs.setdefault(self._feature(data, column, f"--{flag}"), sign) != sign:
+                        name = data.table.names[column]
                         raise ValueError(f"--increasing and --decreasing both name {name!r}.")
         return signs
+
+    @staticmethod
+    def _feature(data: Training, column: int, flag: str) -> int:
+        """The place of one of the table's columns among the features."""
+        if column not in data.origin.feature_columns:
+            raise ValueError(f"{flag} names {data.table.names[column]!r}, which is not a feature.")
+        return data.origin.feature_columns.index(column)

@@ -16,11 +16,11 @@ from htvopt.estimators.additive.statement import Statement
 from htvopt.estimators.base import Estimator
 from htvopt.estimators.data.blocks import blocks_notice
 from htvopt.estimators.data.folds import Fold, make_folds, run_folds
-from htvopt.estimators.data.sample import Sample, equal_rows
+from htvopt.estimators.data.sample import Sample
 from htvopt.estimators.data.span import find_span
 from htvopt.estimators.data.target import scaled_target
-from htvopt.estimators.data.weights import is_frequency_table, observation_numbers
-from htvopt.losses import Binomial, Loss
+from htvopt.estimators.data.weights import cluster_numbers, is_frequency_table
+from htvopt.losses import Loss
 from htvopt.prediction.additive import Term, TermSum
 from htvopt.prediction.hull import DataHull
 from htvopt.prediction.predictor import predictor_of
@@ -106,11 +106,14 @@ class AdditiveEstimator(Estimator):
         arguments.check_extrapolation(self.extrapolate)
         signs = self._monotonic_signs()
         counts = category_counts(self.columns_, signs)
-        task = Task(loss, counts, *arguments.read_interactions(self.interactions, self.columns_))
+        named, n_pairs = arguments.read_interactions(self.interactions, self.columns_)
         X, _, weights = counted = rows.counted()
         rows = rows._replace(X=without_identifiers(rows.X, self.columns_))
+        are_counts = loss.classifies and is_frequency_table(rows.counted())
+        task = Task(loss, counts, named, n_pairs, are_counts)
+        folds = self._folds(rows, groups, are_counts)
         with serial_blas():
-            fits = [self._fit_sum(rows._replace(y=y), task, groups, signs) for y in targets]
+            fits = [self._fit_sum(rows._replace(y=y), task, folds, signs) for y in targets]
 
         self.function_ = TermSum(
             np.array([fit.intercept for fit in fits]),
@@ -127,7 +130,7 @@ class AdditiveEstimator(Estimator):
         _, _, problems, solutions, losses = map(list, zip(*fits, strict=True))
         self.problem_ = problems if len(fits) > 1 else problems[0]
         self.solution_ = solutions if len(fits) > 1 else solutions[0]
-        self.cv_loss_ = None if None in losses else float(np.mean(losses))
+        self.cv_loss_ = float(np.mean(losses)) if folds else None
         names = self.columns_.names or range(X.shape[1])
         self.term_importances_ = {}
         for terms in zip(*self.function_.terms, strict=True):
@@ -146,22 +149,16 @@ class AdditiveEstimator(Estimator):
         span = find_span(rows.take(complete)._replace(X=X[:, ordered]))
         return DataHull.of(span.among(ordered, X.shape[1]), X)
 
-    def _folds(self, rows: Sample, groups: ArrayLike | None) -> list[Fold]:
+    def _folds(self, rows: Sample, groups: ArrayLike | None, are_counts: bool) -> list[Fold]:
         if self.cv is not None:
-            return make_folds(self.cv, rows, self.columns_, groups)
-        if observation_numbers(rows.counted()).max() + 1 < _LEAST_FOR_FOLDS:
+            return make_folds(self.cv, rows, self.columns_, groups, are_counts)
+        if cluster_numbers(rows.counted(), are_counts=are_counts).max() + 1 < _LEAST_FOR_FOLDS:
             return []
-        folds = make_folds(None, rows, self.columns_, groups)
+        folds = make_folds(None, rows, self.columns_, groups, are_counts)
         return folds[: -(-_ENOUGH_HELD_OUT // len(folds[0].test))]
 
-    def _fit_sum(
-        self, rows: Sample, task: Task, groups: ArrayLike | None, signs: Floats
-    ) -> _Fitted:
-        loss = task.loss
-        if loss.classifies and is_frequency_table(rows.counted()):
-            rows, loss = _as_shares(rows), Binomial()
-        folds = self._folds(rows, groups)
-        rows, loss, origin, unit = scaled_target(rows, loss, robust=True)
+    def _fit_sum(self, rows: Sample, task: Task, folds: list[Fold], signs: Floats) -> _Fitted:
+        rows, loss, origin, unit = scaled_target(rows, task.loss, robust=True)
         task = task._replace(loss=loss)
         trials = [(rows.take(train), rows.take(test), task) for train, test in folds]
         losses = run_folds("folds", tuning.held_out_losses, trials, self.n_jobs, self.progress)
@@ -178,19 +175,6 @@ class AdditiveEstimator(Estimator):
         intercept, terms = statement.terms(solution.c, unit)
         cv_loss = choice.loss and choice.loss * unit ** (loss.degree or 0)
         return _Fitted(origin + intercept, terms, problem, solution, cv_loss)
-
-
-def _as_shares(rows: Sample) -> Sample:
-    """Each site's share of the label 1 and its total weight, in one of its rows.
-
-    The scatter of the shares then shows how much evidence the weights carry, whatever their unit.
-    """
-    counted = np.flatnonzero(rows.weights)
-    first, site = equal_rows(rows.X[counted])
-    sites = rows._replace(y=np.where(rows.y > 0, 1.0, 0.0)).take(counted).averaged(first, site)
-    y, weights = np.zeros((2, len(rows.y)))
-    y[counted[first]], weights[counted[first]] = sites.y.clip(0, 1), sites.weights
-    return Sample(rows.X, y, weights)
 
 
 def _aligned(sums: Sequence[Sequence[Term]]) -> tuple[tuple[Term, ...], ...]:

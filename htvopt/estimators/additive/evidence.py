@@ -22,7 +22,7 @@ from htvopt.estimators.data.working_loss import Slopes, WorkingLoss
 _MOST_STEPS = 25
 _SETTLED = 0.02  # a step of the fit, in standard errors of the fit, at which the search ends
 _POOLING = 0.25  # the prior's precision for the logarithm of a weight
-_LONGEST_STEP = 3.0  # in the logarithm of a weight, or of a rate
+_LONGEST_STEP = 3.0  # in the logarithm of a weight, of a rate, or of odds
 _GAIN, _MOST_GAIN = 1.6, 4.0  # updates that keep their direction are lengthened so
 _STALE = 0.2  # the change in the rows' curvatures at which the Hessian is formed again
 _SIZES = 1e-4, 1e8  # the range of `size`, over the squared spread of the predictions
@@ -68,7 +68,6 @@ class Evidence:
         start: Start | None = None,
     ) -> None:
         self.blocks, self.maps, self.working = blocks, maps, working
-        self._is_logarithmic = not working.is_in_units and working.loss.link != "logit"
         self._H = forward_map(maps, len(working.y))
         self.shapes = sparse.block_diag([[[1.0]], *(b.modes.shapes for b in blocks)], format="csr")
         self._roughness = np.concatenate([[0.0], *(b.modes.roughness for b in blocks)])
@@ -160,7 +159,7 @@ class Evidence:
         self.leverages = np.clip(1 - self.precisions * variances, 1e-12, 1 - 1e-12)
         amplitudes = root @ (self.score @ root)
         change = self.level + self._H @ (self.shapes @ amplitudes) - self.predictions
-        length = 1.0 if first and not self._is_logarithmic else self._length(change)
+        length = 1.0 if first and working.is_in_units else self._length(change)
         self.amplitudes = amplitudes
         self.predictions = self.predictions + length * change
 
@@ -184,7 +183,7 @@ class Evidence:
         """The share of a step to take, by which is less where the loss bends more than assumed."""
         working, slopes = self.working, self.slopes
         longest = 1.0
-        if self._is_logarithmic:
+        if not working.is_in_units:
             longest = _LONGEST_STEP / max(np.abs(change).max(), _LONGEST_STEP)
         assumed = np.sum(working.weights * slopes.second * change**2)
         if assumed == 0:

@@ -45,13 +45,15 @@ class Task(NamedTuple):
     named: tuple[tuple[int, ...], ...]
     n_pairs: int | None
     """To be chosen from the data. None leaves their number to the folds."""
+    are_counts: bool
+    """Whether the weights are those of a table of frequencies."""
 
 
 class Growth:
     """The candidate terms for some training rows; `fit` is their evidence."""
 
     def __init__(self, rows: Sample, task: Task) -> None:
-        sample = Observations.of(rows)
+        sample = Observations.of(rows, are_counts=task.are_counts)
         self._X, self._weights, self._task = sample.X, sample.weights, task
         columns = zip(sample.X.T, task.n_categories, strict=True)
         self.features = [Feature(x, sample.weights, count) for x, count in columns]

@@ -67,7 +67,7 @@ class Guide:
         points = X[near] + rng.uniform(0, 0.5, (rows, 1)) * (X[far] - X[near])
         values = self._basis(points) @ self._coefficients
         weights = self._data.weights[near] / self._data.weights[near].mean()
-        return Objective(Observations(points, values, weights, weights), Squared())
+        return Objective(Observations.as_given(points, values, weights), Squared())
 
     def _basis(self, X: Floats) -> Sparse:
         """The nine splines that are not zero at each row."""

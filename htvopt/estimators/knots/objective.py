@@ -47,8 +47,7 @@ class Objective:
     """
 
     def __init__(self, rows: Observations, loss: Loss) -> None:
-        self.X, self.y, self.weights, _ = rows
-        self.count = rows.n_observations
+        self.X, self.y, self.weights, self.count = *rows[:3], rows.n_observations
         self.loss, self._working = loss, WorkingLoss(loss, rows, _ROUNDING_NOISE)
         self.is_least_squares = loss.is_least_squares
         self.is_robust = self._working.is_in_units and self._grows_linearly()

@@ -37,7 +37,7 @@ class LamRange(NamedTuple):
 def lam_range(design: Design) -> LamRange:
     problem, (n, dim) = design.problem, design.mesh.points.shape
     y, weights = problem.y, problem.weights
-    working = WorkingLoss(problem.loss, Observations(y, y, weights, weights), 1e-3)
+    working = WorkingLoss(problem.loss, Observations.as_given(y, y, weights), 1e-3)
     slopes = np.abs(working.slopes(np.full(len(y), working.level())).first)
     if problem.loss.is_least_squares and not problem.constraints:  # a plane costs nothing
         planes = np.column_stack([design.mesh.points, np.ones(n)])

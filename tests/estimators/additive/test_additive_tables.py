@@ -18,12 +18,17 @@ def test_whole_weights_do_not_make_noise_look_like_signal(largest):
     assert np.mean(spreads) < 0.08
 
 
-@pytest.mark.parametrize("unit", [1, 1e-4])
-def test_a_table_of_frequencies(unit):
+def test_a_table_of_frequencies():
     X = np.array([[0, 0], [0, 1], [1, 0], [1, 1]] * 2)
     counts = np.array([900, 500, 500, 100, 100, 500, 500, 900])
-    model = ho.HTVAdditiveClassifier().fit(X, np.arange(8) >= 4, unit * counts)
+    model = ho.HTVAdditiveClassifier().fit(X, np.arange(8) >= 4, counts)
     np.testing.assert_allclose(model.predict_proba(X[:4])[:, 1], [0.1, 0.5, 0.5, 0.9], atol=0.005)
+
+
+def test_a_table_of_frequencies_with_one_row_for_each_category_and_label():
+    X, counts = pd.DataFrame({"speed": list("abc") * 2}), [990, 900, 700, 10, 100, 300]
+    model = ho.HTVAdditiveClassifier().fit(X, np.arange(6) >= 3, counts)
+    np.testing.assert_allclose(model.predict_proba(X[:3])[:, 1], [0.01, 0.1, 0.3], atol=0.005)
 
 
 def test_a_table_of_frequencies_is_as_good_as_its_rows():
