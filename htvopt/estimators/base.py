@@ -23,6 +23,7 @@ from htvopt.prediction.columns import Columns, as_numbers, check_finite
 from htvopt.prediction.fill_values import check_fill_values, check_weights
 from htvopt.prediction.predictor import predictor_of
 from htvopt.prediction.raster import MAX_CELLS, Raster
+from htvopt.solvers.linear.threads import serial_blas
 from htvopt.storage import write_model
 from htvopt.storage.archive import PathLike
 
@@ -101,11 +102,15 @@ class Estimator(BaseEstimator):
         return hasattr(self, "function_")
 
     @contextmanager
-    def _all_or_nothing(self) -> Iterator[None]:
-        """A fit that fails leaves the earlier model whole."""
+    def _fitting(self) -> Iterator[None]:
+        """A fit that fails leaves the earlier model whole.
+
+        Its dense matrices are small, and BLAS's threads would only wait for each other.
+        """
         before = dict(self.__dict__)
         try:
-            yield
+            with serial_blas():
+                yield
         except BaseException:
             self.__dict__ = before
             raise

@@ -109,7 +109,7 @@ class HTVRegressor(HTVEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Triangulate and solve. A row of weight k counts as k equal rows."""
         lam = as_nonnegative(self.lam, "lam")
-        with self._all_or_nothing():
+        with self._fitting():
             self._finish(self._design(X, y, sample_weight), lam)
         return self
 

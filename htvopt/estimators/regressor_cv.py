@@ -24,7 +24,6 @@ from htvopt.estimators.search.scoring import lam_range
 from htvopt.geometry import Mesh
 from htvopt.geometry.size import MAX_SIMPLICES
 from htvopt.losses import Loss
-from htvopt.solvers.linear.threads import serial_blas
 
 
 class HTVRegressorCV(HTVEstimator):
@@ -116,7 +115,7 @@ class HTVRegressorCV(HTVEstimator):
         groups: ArrayLike | None = None,
     ) -> Self:
         """Cross-validate and refit. `groups` goes to the splitter, such as `GroupKFold`."""
-        with self._all_or_nothing(), serial_blas():
+        with self._fitting():
             self._fit(X, y, sample_weight, groups)
         return self
 

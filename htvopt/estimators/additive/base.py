@@ -26,7 +26,6 @@ from htvopt.prediction.hull import DataHull
 from htvopt.prediction.predictor import predictor_of
 from htvopt.problem import Problem
 from htvopt.solvers import Solution
-from htvopt.solvers.linear.threads import serial_blas
 
 _LEAST_FOR_FOLDS = 40  # rows; on fewer, held-out losses are too noisy to choose by
 _MOST_FOR_A_HULL = 4  # features; in more, nearly every row is a corner and every new one outside
@@ -112,8 +111,7 @@ class AdditiveEstimator(Estimator):
         are_counts = loss.classifies and is_frequency_table(rows.counted())
         task = Task(loss, counts, named, n_pairs, are_counts)
         folds = self._folds(rows, groups, are_counts)
-        with serial_blas():
-            fits = [self._fit_sum(rows._replace(y=y), task, folds, signs) for y in targets]
+        fits = [self._fit_sum(rows._replace(y=y), task, folds, signs) for y in targets]
 
         self.function_ = TermSum(
             np.array([fit.intercept for fit in fits]),

@@ -37,7 +37,7 @@ class HTVAdditiveClassifier(ClassifierMixin, AdditiveEstimator):
         groups: ArrayLike | None = None,
     ) -> Self:
         """Choose the terms and solve. `groups` goes to the splitter, such as `GroupKFold`."""
-        with self._all_or_nothing():
+        with self._fitting():
             rows = self._read(X, y, sample_weight, categories=True, missing=True, labels=True)
             count = len(self.classes_)
             if count < 2:

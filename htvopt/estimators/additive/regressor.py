@@ -93,7 +93,7 @@ class HTVAdditiveRegressor(AdditiveEstimator, Regressor):
         groups: ArrayLike | None = None,
     ) -> Self:
         """Choose the terms and solve. `groups` goes to the splitter, such as `GroupKFold`."""
-        with self._all_or_nothing():
+        with self._fitting():
             rows = self._read(X, y, sample_weight, categories=True, missing=True)
             self._fit_sums(rows, [rows.y], checked_loss(self.loss, rows, searches=True), groups)
         return self

@@ -81,7 +81,7 @@ class FreeKnotRegressor(Regressor):
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Search for the mesh, and solve for its values. Only the ratios of the weights matter."""
-        with self._all_or_nothing():
+        with self._fitting():
             rows = self._read(X, y, sample_weight)
             loss = checked_loss(self.loss, rows, searches=True)
             self._fit(rows.counted(), loss)
