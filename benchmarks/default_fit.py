@@ -7,6 +7,7 @@ python -m benchmarks.default_fit terrain 40000
 import argparse
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,18 +22,18 @@ STRETCH, HELD_OUT = 200, 0.2  # consecutive soundings that are held out together
 GMT_GRID = "-R244.9/255.1/19.9/30.1 -I2m"  # of 1, 2 and 5 minutes, the spacing that errs least
 
 
-def soundings(path: Path, seed: int) -> None:
+def soundings(path: Path, draws: int) -> None:
     table = np.loadtxt(path)
-    stretch = np.arange(len(table)) // STRETCH
-    out = (np.random.default_rng(seed).random(stretch.max() + 1) < HELD_OUT)[stretch]
-    train, test = (Part(table[rows, :2], table[rows, 2]) for rows in (~out, out))
-    model, ours = timed(lambda: ho.HTVRegressorCV(cv="blocks").fit(*train))
-    heights, theirs = gmt_surface(train, test.X)
-    print(f"htvopt: {test.mse(model.predict(test.X)) ** 0.5:.1f} m in {ours:.1f} s")
-    print(
-        f"GMT: {test.mse(heights) ** 0.5:.1f} m in {theirs:.2f} s, a ratio of {ours / theirs:.1f}"
-    )
-    print(f"grid {model.grid_}, lam {model.lam_:.3g}, tension {model.tension_:.3g}")
+    stretch, figures = np.arange(len(table)) // STRETCH, []
+    for rng in map(np.random.default_rng, range(draws)):
+        out = (rng.random(stretch.max() + 1) < HELD_OUT)[stretch]
+        train, test = (Part(table[rows, :2], table[rows, 2]) for rows in (~out, out))
+        model, ours = timed(partial(ho.HTVRegressorCV(cv="blocks").fit, *train))
+        heights, theirs = gmt_surface(train, test.X)
+        errors = np.sqrt([test.mse(model.predict(test.X)), test.mse(heights)])
+        figures.append([*errors, ours / theirs])
+        print("htvopt {:.1f} m, GMT {:.1f} m, {:.1f} times GMT's time".format(*figures[-1]))
+    print("mean: {:.1f} m, GMT {:.1f} m, {:.1f} times".format(*np.mean(figures, axis=0)))
 
 
 def gmt_surface(train: Part, sites: Floats) -> tuple[Floats, float]:
@@ -63,7 +64,7 @@ def main() -> None:
     cases = parser.add_subparsers(required=True)
     ship, land = cases.add_parser("soundings"), cases.add_parser("terrain")
     ship.add_argument("path", type=Path)
-    ship.add_argument("--seed", type=int, default=0, help="of the held-out stretches; default: 0")
+    ship.add_argument("--draws", type=int, default=12, help="of held-out stretches; default: 12")
     ship.set_defaults(case=soundings)
     land.add_argument("rows", type=int)
     land.add_argument("--side", type=float, default=4.0, help="of the square, in km; default: 4")

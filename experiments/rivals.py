@@ -70,7 +70,7 @@ def thin_plate(parts: Split) -> dict[str, Any]:
 Method = Callable[[Split], dict[str, Any]]
 TREES: dict[str, Method] = {"gradient boosting": boosting, "extra trees": extra_trees}
 METHODS: dict[str, dict[str, Method]] = {
-    "power_plant": {"HTV, learned metric": partial(htv, metric="learned"), **TREES},
+    "power_plant": {"HTV": htv, **TREES},
     "housing": {"HTV": htv, **TREES},
     "matterhorn": {
         "HTV": htv,

@@ -76,11 +76,12 @@ def main() -> None:
             remembered(options.results, f"small_tables/{label}/{name}", partial(tested, make, data))
             for label, make in methods.items()
         )
-        figures.append((ours["rms"] / process["rms"], ours["seconds"], process["seconds"]))
+        figures.append(((ours["rms"] / process["rms"]) ** 2, ours["seconds"], process["seconds"]))
         rows.append((name, *data.X.shape, *(f"{each:.3f}" for each in figures[-1])))
     means = np.exp(np.log(figures).mean(axis=0))
     rows.append(("**geometric mean**", "", "", *(f"{each:.3f}" for each in means)))
-    print_table(("table", "rows", "d", "RMS error / process's", "seconds", "process's"), rows)
+    rows.append(("**median**", "", "", *(f"{each:.3f}" for each in np.median(figures, axis=0))))
+    print_table(("table", "rows", "d", "MSE / process's", "seconds", "process's"), rows)
 
 
 if __name__ == "__main__":
