@@ -59,7 +59,6 @@ STUDIES: dict[str, dict[str, Trial]] = {
         "grid=None": partial(untuned, grid=None),
         "metric=standard": partial(untuned, metric="standard"),
         "default": untuned,
-        "metric=learned": partial(untuned, metric="learned"),
     },
 }
 

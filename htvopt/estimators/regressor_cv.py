@@ -12,7 +12,7 @@ from htvopt._arrays import Floats, as_count, as_nonnegative, as_vector
 from htvopt._errors import SolverError
 from htvopt._messages import Message, Setting
 from htvopt.estimators.data.blocks import blocks_notice, is_blocks
-from htvopt.estimators.data.folds import Fold, make_folds
+from htvopt.estimators.data.folds import Fold, is_shuffled, make_folds
 from htvopt.estimators.data.sample import Sample
 from htvopt.estimators.mesh.design import Design
 from htvopt.estimators.one_mesh import HTVEstimator
@@ -130,7 +130,7 @@ class HTVRegressorCV(HTVEstimator):
         metric = "standard" if is_auto or _is(self.metric, "learned") else self.metric
         rows, settings = self._check(X, y, sample_weight, grid, metric, searches=True)
         lams, blocks = self._checked_lams(), is_blocks(self.cv)
-        shuffled = self.cv is None or isinstance(self.cv, Integral) or _is(self.cv, "gcv")
+        shuffled = is_shuffled(self.cv) or _is(self.cv, "gcv")
         given, count = (None, lams) if isinstance(lams, int) else (lams, None)
         learns_grid, learns_tension = is_free and given is None, blocks and self.tension is None
         learns_metric = _is(self.metric, "learned") or (

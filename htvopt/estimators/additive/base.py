@@ -15,7 +15,7 @@ from htvopt.estimators.additive.growth import Growth, Task
 from htvopt.estimators.additive.statement import Statement
 from htvopt.estimators.base import Estimator
 from htvopt.estimators.data.blocks import blocks_notice
-from htvopt.estimators.data.folds import Fold, make_folds, run_folds
+from htvopt.estimators.data.folds import Fold, is_shuffled, make_folds, run_folds
 from htvopt.estimators.data.sample import Sample
 from htvopt.estimators.data.span import find_span
 from htvopt.estimators.data.target import scaled_target
@@ -158,10 +158,11 @@ class AdditiveEstimator(Estimator):
     def _fit_sum(self, rows: Sample, task: Task, folds: list[Fold], signs: Floats) -> _Fitted:
         rows, loss, origin, unit = scaled_target(rows, task.loss, robust=True)
         task = task._replace(loss=loss)
-        trials = [(rows.take(train), rows.take(test), task) for train, test in folds]
+        strengths = tuning.STRENGTHS if is_shuffled(self.cv) else tuning.STRENGTHS_FOR_GROUPS
+        trials = [(rows.take(train), rows.take(test), task, strengths) for train, test in folds]
         losses = run_folds("folds", tuning.held_out_losses, trials, self.n_jobs, self.progress)
         sizes = np.array([rows.weights[fold.test].sum() for fold in folds])
-        choice = tuning.choose(losses, sizes, task.n_pairs)
+        choice = tuning.choose(losses, sizes, task.n_pairs, strengths)
         if choice.n_pairs == 0:
             task = task._replace(n_pairs=0)
         growth = Growth(rows.counted(), task)

@@ -24,9 +24,10 @@ class Strength(NamedTuple):
     surfaces: float
 
 
-STRENGTHS = tuple(
-    Strength(*each) for each in ((1, 1), (1, 3), (1, 10), (0.3, 0.3), (0.3, 3), (4, 10), (16, 40))
-)
+STRENGTHS = tuple(Strength(*each) for each in ((1, 1), (1, 3), (1, 10), (0.3, 0.3), (0.3, 3)))
+# The evidence trusts rows that err together too much, which only folds of whole groups can show.
+# Shuffled folds would pick these by chance, and flatten a weak effect.
+STRENGTHS_FOR_GROUPS = (*STRENGTHS, Strength(4, 10), Strength(16, 40))
 
 _DOUBT = 0.5  # standard errors of the held-out loss that further pairs must gain
 
@@ -38,8 +39,10 @@ def ranked_terms(growth: Growth) -> tuple[Indices, int]:
     return ranks, int(np.sum(~chosen))
 
 
-def held_out_losses(train: Sample, held_out: Sample, task: Task) -> Floats:
-    """The surrogate's mean loss for each of `STRENGTHS` (rows), with 0, 1, 2, ... pairs (columns).
+def held_out_losses(
+    train: Sample, held_out: Sample, task: Task, strengths: Sequence[Strength]
+) -> Floats:
+    """The surrogate's mean loss for each strength (rows), with 0, 1, 2, ... pairs (columns).
 
     With the modes in the order of their terms' ranks, one Cholesky factor holds the factors of
     all these nested models.
@@ -51,8 +54,8 @@ def held_out_losses(train: Sample, held_out: Sample, task: Task) -> Floats:
     of_surface = np.array([*(len(block.axes) > 1 for block in fit.blocks), False])[fit.owners]
     H = forward_map([block.sample(held_out.X) for block in fit.blocks], len(held_out.y))
     hessian, shapes = fit.hessian[np.ix_(order, order)], fit.shapes[:, order]
-    losses = np.empty((len(STRENGTHS), len(ends)))
-    for row, (curves, surfaces) in zip(losses, STRENGTHS, strict=True):
+    losses = np.empty((len(strengths), len(ends)))
+    for row, (curves, surfaces) in zip(losses, strengths, strict=True):
         precisions = fit.precisions * np.where(of_surface, surfaces, curves)
         factor = cholesky(hessian, precisions[order])
         halfway = linalg.solve_triangular(factor, fit.score[order], trans="T")
@@ -70,10 +73,12 @@ class Choice(NamedTuple):
     """Its mean loss on the held-out rows."""
 
 
-def choose(folds: Sequence[Floats], sizes: Floats, n_pairs: int | None) -> Choice:
+def choose(
+    folds: Sequence[Floats], sizes: Floats, n_pairs: int | None, strengths: Sequence[Strength]
+) -> Choice:
     """The best of the folds' `held_out_losses`, with `n_pairs` pairs if that is given."""
     if not folds:
-        return Choice(STRENGTHS[0], n_pairs or 0, None)
+        return Choice(strengths[0], n_pairs or 0, None)
     counts = np.arange(max(fold.shape[1] for fold in folds)) if n_pairs is None else [n_pairs]
     losses = [fold[:, np.minimum(counts, fold.shape[1] - 1)] for fold in folds]
     means = np.nan_to_num(np.average(losses, axis=0, weights=sizes), nan=np.inf)
@@ -82,4 +87,4 @@ def choose(folds: Sequence[Floats], sizes: Floats, n_pairs: int | None) -> Choic
         excess = np.array(losses)[:, row] - np.array(losses)[:, row, [column]]
         doubt = _DOUBT * excess.std(axis=0, ddof=1) / np.sqrt(len(folds))
         column = np.argmax(means[row] <= means[row, column] + np.nan_to_num(doubt))
-    return Choice(STRENGTHS[row], int(counts[column]), float(means[row, column]))
+    return Choice(strengths[row], int(counts[column]), float(means[row, column]))

@@ -27,6 +27,11 @@ class Fold(NamedTuple):
     test: Indices
 
 
+def is_shuffled(cv: Any) -> bool:
+    """Whether `cv` asks for our own folds of rows at random."""
+    return cv is None or isinstance(cv, Integral)
+
+
 def make_folds(
     cv: Any, rows: Sample, columns: Columns, groups: ArrayLike | None, are_counts: bool = False
 ) -> list[Fold]:

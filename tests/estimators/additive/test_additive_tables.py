@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import QuantileRegressor
 
 import htvopt as ho
 
@@ -132,9 +133,10 @@ def test_no_label_is_invented_outside(labels):
 
 def test_a_high_quantile_of_mostly_zeros_rises():
     rng, found = np.random.default_rng(0), []
-    for _ in range(8):
-        x = rng.random(1500)
-        y = (rng.random(1500) < 0.05 + 0.4 * x) * rng.exponential(10, 1500)
-        found.append(Additive(loss="quantile:0.95").fit(x[:, None], y).predict([[0.05], [0.95]]))
-    assert np.diff(found).min() > 5
-    np.testing.assert_allclose(np.mean(found, axis=0), [3.4, 21.5], atol=3)
+    for _ in range(5):
+        X = rng.random((1500, 3))
+        y = (rng.random(1500) < 0.05 + 0.4 * X[:, 0]) * rng.exponential(10, 1500)
+        model = Additive(0, loss="quantile:0.95").fit(X, y)
+        rise = np.diff(model.predict([[0.05, 0.5, 0.5], [0.95, 0.5, 0.5]])).item()
+        found.append(rise / (0.9 * QuantileRegressor(quantile=0.95, alpha=0).fit(X, y).coef_[0]))
+    assert min(found) > 0.5  # the penalty shrinks a weak trend, but must not flatten it
