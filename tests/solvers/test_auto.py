@@ -92,7 +92,7 @@ def blur(side, width):
 
 
 def test_a_dear_factor_is_foreseen_without_an_ordering(monkeypatch):
-    monkeypatch.delattr("htvopt.solvers.linear.supernodal.Layout")
+    monkeypatch.delattr("htvopt.solvers.linear.supernodal.PanelLayout")
     assert str(blur(48, 11)).endswith("auto solver  interior_point")
     problem = blur(160, 11)
     assert str(problem).endswith("primal_dual, then interior_point if that is cheaper")

@@ -158,7 +158,7 @@ class AdditiveEstimator(Estimator):
     def _fit_sum(self, rows: Sample, task: Task, folds: list[Fold], signs: Floats) -> _Fitted:
         rows, loss, origin, unit = scaled_target(rows, task.loss, robust=True)
         task = task._replace(loss=loss)
-        strengths = tuning.STRENGTHS if is_shuffled(self.cv) else tuning.STRENGTHS_FOR_GROUPS
+        strengths = tuning.strengths_for(loss, is_shuffled(self.cv))
         trials = [(rows.take(train), rows.take(test), task, strengths) for train, test in folds]
         losses = run_folds("folds", tuning.held_out_losses, trials, self.n_jobs, self.progress)
         sizes = np.array([rows.weights[fold.test].sum() for fold in folds])

@@ -15,6 +15,7 @@ from htvopt.estimators.additive.basis import forward_map
 from htvopt.estimators.additive.evidence import cholesky
 from htvopt.estimators.additive.growth import Growth, Task
 from htvopt.estimators.data.sample import Sample
+from htvopt.losses import Loss
 
 
 class Strength(NamedTuple):
@@ -24,12 +25,20 @@ class Strength(NamedTuple):
     surfaces: float
 
 
-STRENGTHS = tuple(Strength(*each) for each in ((1, 1), (1, 3), (1, 10), (0.3, 0.3), (0.3, 3)))
-# The evidence trusts rows that err together too much, which only folds of whole groups can show.
-# Shuffled folds would pick these by chance, and flatten a weak effect.
-STRENGTHS_FOR_GROUPS = (*STRENGTHS, Strength(4, 10), Strength(16, 40))
+_STRENGTHS = tuple(Strength(*each) for each in ((1, 1), (1, 3), (1, 10), (0.3, 0.3), (0.3, 3)))
+_STIFF = Strength(4, 10), Strength(16, 40)
 
 _DOUBT = 0.5  # standard errors of the held-out loss that further pairs must gain
+
+
+def strengths_for(loss: Loss, is_shuffled: bool) -> tuple[Strength, ...]:
+    """Those that the folds may choose among.
+
+    Where the surrogate rounds the loss, as for a quantile, its scores are rough, and would pick
+    stiff curves by chance and flatten a weak trend. Folds of whole groups need them regardless.
+    """
+    is_rounded = loss.link == "identity" and not loss.is_least_squares
+    return _STRENGTHS if is_rounded and is_shuffled else _STRENGTHS + _STIFF
 
 
 def ranked_terms(growth: Growth) -> tuple[Indices, int]:
@@ -87,4 +96,4 @@ def choose(
         excess = np.array(losses)[:, row] - np.array(losses)[:, row, [column]]
         doubt = _DOUBT * excess.std(axis=0, ddof=1) / np.sqrt(len(folds))
         column = np.argmax(means[row] <= means[row, column] + np.nan_to_num(doubt))
-    return Choice(strengths[row], int(counts[column]), float(means[row, column]))
+    return Choice(strengths[int(row)], int(counts[column]), float(means[row, column]))

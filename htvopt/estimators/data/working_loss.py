@@ -74,10 +74,7 @@ class WorkingLoss:
         if not self.is_in_units:
             return self._differences(predictions, _LINK_STEP)
         sizes = np.abs(self.y - predictions)
-        # Around a high quantile, a band that held more rows than lie above it would shift the fit.
-        above = float(np.average(self.y > predictions, weights=self.weights))
-        share = min(_ROUNDED_QUANTILE, above, 1 - above)
-        typical, top = (quantile(sizes, self.weights, q) for q in (share, _UNCLIPPED))
+        typical, top = (quantile(sizes, self.weights, q) for q in (_ROUNDED_QUANTILE, _UNCLIPPED))
         mean = np.average(np.minimum(sizes, top or np.inf), weights=self.weights)
         h = max(typical, _ROUNDED_SHARE * mean, self._least_noise)
         for _ in range(_MOST_DOUBLINGS):  # the band widens until it reaches where the loss bends
