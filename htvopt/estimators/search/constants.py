@@ -32,6 +32,8 @@ class Constants:
     held_out: tuple[int, int] = (100, 100_000)  # rows before any decision, and that are enough
     sure: float = 2.0  # standard errors of a gain
     negligible: float = 0.05  # a gain, in standard errors of the score itself
+    typical: float = 0.9  # the share of the rows that are taken to be no blunders
+    same_fit: float = 10.0  # times the gap: the difference in losses up to which two fits are one
     batches: int = 30  # of unshuffled rows, whose means give a standard error
     tolerances: tuple[float, float] = (1e-3, 1e-5)  # the gap in a fold: least squares, and others
 

@@ -177,13 +177,18 @@ class Search:
         return gain
 
     def _is_same(self, one: Trial, other: Trial) -> bool:
+        slack = CONSTANTS.same_fit * self.tol
         a, b = (self._typical(self._losses(each, 1)) for each in (one, other))
-        return bool(np.isfinite([a, b]).all() and abs(a - b).sum() <= 10 * self.tol * abs(a).sum())
+        return bool(np.isfinite([a, b]).all() and abs(a - b).sum() <= slack * abs(a).sum())
 
     def _typical(self, losses: Floats) -> Floats:
         """Under a robust loss, blunders add much to every score and nothing to a comparison."""
         is_robust = not self.settings.loss.is_least_squares
-        return np.minimum(losses, np.quantile(losses, 0.9, method="lower")) if is_robust else losses
+        return (
+            np.minimum(losses, np.quantile(losses, CONSTANTS.typical, method="lower"))
+            if is_robust
+            else losses
+        )
 
     def _error(self, losses: Floats, shares: Floats) -> float:
         """The standard error of their weighted mean."""
