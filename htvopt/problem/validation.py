@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from htvopt._arrays import Floats, Mask, as_count
-from htvopt._progress import progress_bar
+from htvopt.problem.parallel import run_folds
 from htvopt.solvers import Solution
 from htvopt.terms.model import Model
 
@@ -91,20 +91,9 @@ def held_out_scores(
     progress: bool,
 ) -> tuple[Floats, int]:
     """A row of scores for each fold, and the count of solves that stopped short."""
-    from joblib import Parallel, delayed  # which a plain solve need not wait for
-
-    tasks = (delayed(_scores)(problem, *fold, solve_path) for fold in folds)
-    try:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-    except ValueError:  # this back end hands over all results at once
-        parallel = Parallel(n_jobs=n_jobs)
-    rows, short = [], 0
-    with progress_bar("folds", progress, total=len(folds)) as bar:
-        for scores, count in parallel(tasks):
-            rows.append(scores)
-            short += count
-            bar.update()
-    return np.array(rows), short
+    tasks = [(problem, *fold, solve_path) for fold in folds]
+    rows, counts = zip(*run_folds("folds", _scores, tasks, n_jobs, progress), strict=True)
+    return np.array(rows), sum(counts)
 
 
 def chosen_lams(lams: Floats, scores: Floats) -> tuple[float, float]:

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import htvopt as ho
-from htvopt.estimators.data.folds import run_folds
+from htvopt.problem.parallel import run_folds
 
 
 @pytest.fixture

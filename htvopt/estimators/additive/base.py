@@ -15,7 +15,7 @@ from htvopt.estimators.additive.growth import Growth, Task
 from htvopt.estimators.additive.statement import Statement
 from htvopt.estimators.base import Estimator
 from htvopt.estimators.data.blocks import blocks_notice
-from htvopt.estimators.data.folds import Fold, is_shuffled, make_folds, run_folds
+from htvopt.estimators.data.folds import Fold, is_shuffled, make_folds
 from htvopt.estimators.data.sample import Sample
 from htvopt.estimators.data.span import find_span
 from htvopt.estimators.data.target import scaled_target
@@ -25,6 +25,7 @@ from htvopt.prediction.additive import Term, TermSum
 from htvopt.prediction.hull import DataHull
 from htvopt.prediction.predictor import predictor_of
 from htvopt.problem import Problem
+from htvopt.problem.parallel import run_folds
 from htvopt.solvers import Solution
 
 _LEAST_FOR_FOLDS = 40  # rows; on fewer, held-out losses are too noisy to choose by
@@ -119,11 +120,8 @@ class AdditiveEstimator(Estimator):
             np.nan_to_num([np.fmin.reduce(X), np.fmax.reduce(X)]),
             self.extrapolate,
         )
-        self.support_, self.link_, self.hull_ = (
-            np.arange(X.shape[1]),
-            loss.link,
-            self._hull(counted),
-        )
+        self.support_, self.link_ = np.arange(X.shape[1]), loss.link
+        self.hull_ = self._hull(counted)
         self.cv_notice_ = blocks_notice(self.cv, self.columns_)
         _, _, problems, solutions, losses = map(list, zip(*fits, strict=True))
         self.problem_ = problems if len(fits) > 1 else problems[0]

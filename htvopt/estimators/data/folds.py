@@ -1,25 +1,20 @@
-"""Which rows each fold of a cross-validation trains on and holds out, and how folds are run."""
+"""Which rows each fold of a cross-validation trains on and holds out."""
 
-from collections.abc import Callable, Sequence
 from numbers import Integral
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.model_selection import KFold, check_cv
 
 from htvopt._arrays import Indices
 from htvopt._messages import Message, Setting
-from htvopt._progress import progress_bar
 from htvopt.estimators.data.blocks import block_coordinates, block_folds
 from htvopt.estimators.data.sample import Sample
 from htvopt.estimators.data.weights import cluster_numbers
 from htvopt.prediction.columns import Columns
 
 N_FOLDS = 5
-
-Result = TypeVar("Result")
 
 
 class Fold(NamedTuple):
@@ -68,27 +63,3 @@ def make_folds(
             fold[test] = k
         fold = fold[numbers]
     return [Fold(kept[fold != k], kept[fold == k]) for k in np.unique(fold)]
-
-
-def run_folds(
-    label: str,
-    task: Callable[..., Result],
-    arguments: Sequence[tuple[Any, ...]],
-    n_jobs: int | None,
-    progress: bool,
-) -> list[Result]:
-    """`task(*each)` for each of `arguments`, in order, under whichever joblib back end is set.
-
-    The task must be a module's function or method, for the back ends that use plain pickle.
-    """
-    n_jobs = n_jobs if len(arguments) > 1 else 1
-    try:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-    except ValueError:  # this back end hands over all results at once
-        parallel = Parallel(n_jobs=n_jobs)
-    results = []
-    with progress_bar(label, progress, total=len(arguments)) as bar:
-        for result in parallel(delayed(task)(*each) for each in arguments):
-            results.append(result)
-            bar.update()
-    return results

@@ -8,13 +8,14 @@ import numpy as np
 
 from htvopt._arrays import Floats
 from htvopt._errors import MeshTooLargeError, TriangulationError
-from htvopt.estimators.data.folds import Fold, run_folds
+from htvopt.estimators.data.folds import Fold
 from htvopt.estimators.data.sample import Sample
 from htvopt.estimators.data.working_loss import least_losses
 from htvopt.estimators.mesh.settings import Settings
 from htvopt.estimators.search.constants import CONSTANTS
 from htvopt.estimators.search.scoring import FoldFit, HeldOut
 from htvopt.geometry import ProductGrid
+from htvopt.problem.parallel import run_folds
 
 
 @dataclass(frozen=True, eq=False)
